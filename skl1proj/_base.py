@@ -1,0 +1,26 @@
+"""The base of every estimator: it stamps pickles with a format version."""
+
+from typing import Any
+
+from sklearn.base import BaseEstimator
+
+FORMAT_VERSION = 1
+"""Raise this when fitted attributes change, and migrate in `__setstate__`."""
+
+
+class StoredEstimator(BaseEstimator):
+    """An estimator whose pickles state their format, and refuse a newer one."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_skl1proj_format": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_skl1proj_format", None)
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, but this "
+                f"skl1proj reads formats up to {FORMAT_VERSION}. Upgrade skl1proj to "
+                "open it."
+            )
+        super().__setstate__(state)

@@ -1,0 +1,69 @@
+"""Run work in short blocks: on threads, with progress, and open to Ctrl-C."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def n_threads(n_jobs: Any) -> int:
+    """Check `n_jobs` and resolve it as scikit-learn does."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            "n_jobs must be None or a non-zero integer, with -1 for all cores; "
+            f"got {n_jobs!r}."
+        )
+    return int(effective_n_jobs(n_jobs))
+
+
+def blocks(n: int, size: float, n_jobs: int | None = 1) -> list[slice]:
+    """Cut range(n) into even slices of at most `size`, enough for every thread."""
+    threads = n_threads(n_jobs)
+    count = -(-n // max(1, int(size)))
+    count = min(n, -(-count // threads) * threads)
+    return [slice(i * n // count, (i + 1) * n // count) for i in range(count)]
+
+
+def run(
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    n_jobs: int | None,
+    label: str | None = None,
+) -> list[Result]:
+    """Map `function` over `tasks` on threads, showing progress if given a label.
+
+    Compiled code cannot be interrupted, so a task should take well under a second.
+    """
+    threads = min(n_threads(n_jobs), len(tasks))
+    if threads <= 1:
+        return list(progress(map(function, tasks), len(tasks), label))
+    # joblib.Parallel polls for results every 10 ms, which is longer than many calls.
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(progress(pool.map(function, tasks), len(tasks), label))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def progress(
+    items: Iterable[Result], total: int, label: str | None
+) -> Iterator[Result]:
+    """Yield `items`, with a tqdm bar or else plain lines unless `label` is None."""
+    if label is None:
+        yield from items
+        return
+    try:
+        from tqdm.auto import tqdm
+    except ImportError:
+        for done, item in enumerate(items, 1):
+            if 10 * done // total > 10 * (done - 1) // total:
+                print(f"{label}: {done}/{total}", file=sys.stderr)
+            yield item
+    else:
+        yield from tqdm(items, desc=label, total=total)

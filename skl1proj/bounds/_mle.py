@@ -1,0 +1,31 @@
+"""Approximate tails of the corrected MLE. Each function is a `Tail`.
+
+Both laws have mean 1 and the variance 2/k + 3/k**2 of Li (63). Neither is a bound.
+"""
+
+import math
+
+from scipy.special import erfcx, gammainc, gammaincc, ndtr
+
+
+def inverse_gaussian_tail(k: int, ratio: float, side: int) -> float:
+    """Return the tail of the inverse Gaussian law (Li, 78 and 79)."""
+    scale = math.sqrt(_shape(k) / ratio)
+    z = (ratio - 1) * scale
+    # The paper's exp(2 alpha) * Phi(...), in a form that cannot overflow.
+    mirror = math.exp(-z * z / 2) * erfcx((ratio + 1) * scale / math.sqrt(2)) / 2
+    return max(float(ndtr(-side * z) - side * mirror), 0.0)
+
+
+def gamma_tail(k: int, ratio: float, side: int) -> float:
+    """Return the tail of the gamma law (Li, 66)."""
+    return unit_gamma_tail(_shape(k), ratio, side)
+
+
+def unit_gamma_tail(shape: float, ratio: float, side: int) -> float:
+    """Return a tail of the gamma law with mean 1."""
+    return float((gammaincc if side > 0 else gammainc)(shape, shape * ratio))
+
+
+def _shape(k: int) -> float:
+    return 1 / (2 / k + 3 / k**2)

@@ -93,7 +93,7 @@ def smallest_size(
     for k in range(least, start):
         if enough(k):
             return k
-    # The median's tail falls along the odd sizes and along the even ones, not across.
+    # The median has one law for odd sizes and another for even ones: bisect each.
     found: list[int] = []
     for sizes in (range(start, most + 1, 2), range(start + 1, most + 1, 2)):
         found.extend(sizes[bisect_left(sizes, True, key=enough) :][:1])

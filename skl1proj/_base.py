@@ -8,11 +8,11 @@ FORMAT_VERSION = 1
 """Raise this when fitted attributes change, and migrate in `__setstate__`."""
 
 
-class StoredEstimator(BaseEstimator):
-    """An estimator whose pickles state their format, and refuse a newer one."""
+class Stored:
+    """An object whose pickles state their format, and which refuses a newer one."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_skl1proj_format": FORMAT_VERSION}
+        return {**vars(self), "_skl1proj_format": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
@@ -23,4 +23,13 @@ class StoredEstimator(BaseEstimator):
                 f"skl1proj reads formats up to {FORMAT_VERSION}. Upgrade skl1proj to "
                 "open it."
             )
-        super().__setstate__(state)
+        vars(self).update(state)
+
+
+class StoredEstimator(Stored, BaseEstimator):
+    """A scikit-learn estimator with versioned pickles."""
+
+    def _forget(self) -> None:
+        """Drop the results of an earlier fit, so a failed one leaves no mixture."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)

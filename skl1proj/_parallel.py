@@ -1,8 +1,9 @@
 """Run work in short blocks: on threads, with progress, and open to Ctrl-C."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -45,8 +46,17 @@ def run(
         return list(progress(map(function, tasks), len(tasks), label))
     # joblib.Parallel polls for results every 10 ms, which is longer than many calls.
     pool = ThreadPoolExecutor(threads)
+
+    def results() -> Iterator[Result]:
+        pending: deque[Future[Result]] = deque()
+        for task in tasks:
+            pending.append(pool.submit(function, task))
+            if len(pending) > 16 * threads:  # there may be millions of tasks
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
     try:
-        return list(progress(pool.map(function, tasks), len(tasks), label))
+        return list(progress(results(), len(tasks), label))
     finally:
         pool.shutdown(cancel_futures=True)
 

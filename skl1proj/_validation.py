@@ -1,5 +1,6 @@
 """Turn the data that users hold into arrays that the kernels trust."""
 
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,12 +12,15 @@ from sklearn.utils.validation import validate_data
 
 Array: TypeAlias = NDArray[Any]
 Data: TypeAlias = Any
-"""Validated rows: a NumPy array, or a float CSR matrix in canonical form."""
+"""Validated rows: an ndarray, a canonical float CSR matrix, or a Dask array of them."""
 
 FLOATS = (np.float64, np.float32)
 KERNEL_TYPES = (*FLOATS, np.uint8)
 """What the exact kernels read without a copy."""
-REAL_TYPES = (*FLOATS, *(np.dtype(code).type for code in "e?bBhHiIqQ"))
+REAL_TYPES: tuple[type, ...] = (
+    *FLOATS,
+    *(np.dtype(code).type for code in "e?bBhHiIqQ"),
+)
 """What a caller accepts that converts one block at a time."""
 
 
@@ -27,6 +31,7 @@ def check_data(
     reset: bool = False,
     dtypes: tuple[type, ...] = FLOATS,
     sparse: bool = True,
+    lazy: bool = False,
     name: str = "X",
     **options: Any,
 ) -> Data:
@@ -34,8 +39,11 @@ def check_data(
 
     Dense data of a type outside `dtypes` becomes float64. With an `estimator`, the
     width and the column names are recorded (`reset`) or compared with those of `fit`.
+    With `lazy`, a Dask array stays one, and its blocks are checked as they are used.
     Other `options` go to `sklearn.utils.check_array`.
     """
+    if lazy and is_dask(X):
+        return _check_dask(X, estimator, reset, dtypes, sparse)
     _refuse_text_columns(X, name)
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
@@ -55,6 +63,34 @@ def check_data(
     return X
 
 
+def check_pair(A: Any, B: Any, *, names: str, **options: Any) -> tuple[Data, Data]:
+    """Validate two sets of rows with the same columns. B defaults to A."""
+    first = check_data(A, name=names[0], **options)
+    second = first if B is None else check_data(B, name=names[1], **options)
+    if first.shape[1] != second.shape[1]:
+        raise ValueError(
+            f"{names[0]} has {first.shape[1]} columns but {names[1]} has "
+            f"{second.shape[1]}. Pass rows of the same width."
+        )
+    named = hasattr(A, "columns") and hasattr(B, "columns")
+    if named and list(A.columns) != list(B.columns):
+        raise ValueError(
+            f"{names[0]} and {names[1]} have different column names, or the same in "
+            f"another order. Pass {names[1]}[{names[0]}.columns]."
+        )
+    return first, second
+
+
+def refuse_overflow(result: Array, what: str) -> Array:
+    """Return a result computed from finite data, unless it overflowed."""
+    if not np.isfinite(result).all():
+        raise ValueError(
+            f"The {what} overflow: the values are too large. Rescale the data, or "
+            "convert it to float64 if it is float32."
+        )
+    return result
+
+
 def float_type(*arrays: Data) -> type[np.floating[Any]]:
     """Return float32 if all the arrays are float32, and else float64."""
     return np.float32 if all(a.dtype == np.float32 for a in arrays) else np.float64
@@ -63,6 +99,26 @@ def float_type(*arrays: Data) -> type[np.floating[Any]]:
 def is_dask(X: Any) -> bool:
     """Tell a Dask array from other data, without importing Dask."""
     return hasattr(X, "__dask_graph__") and hasattr(X, "chunks")
+
+
+def _check_dask(
+    X: Any,
+    estimator: BaseEstimator,
+    reset: bool,
+    dtypes: tuple[type, ...],
+    sparse: bool,
+) -> Any:
+    """Return a Dask array of validated blocks that each hold whole rows."""
+    if np.isnan(X.shape).any():
+        raise ValueError("X has unknown chunk sizes. Call X.compute_chunk_sizes().")
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"X must be a non-empty 2D array; got shape {X.shape}.")
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if len(X.chunks[1]) > 1:
+        X = X.rechunk({0: "auto", 1: -1})
+    meta = np.empty((0, 0), X.dtype if X.dtype in dtypes else np.float64)
+    check = partial(check_data, dtypes=dtypes, sparse=sparse, ensure_min_samples=0)
+    return X.map_blocks(check, meta=meta)
 
 
 def _refuse_text_columns(X: Any, name: str) -> None:

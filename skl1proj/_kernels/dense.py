@@ -1,0 +1,114 @@
+"""Exact distances between dense rows of float32, float64 or uint8."""
+
+from typing import Any
+
+import numpy as np
+
+from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.simd import VECTOR_BYTES, aligned, full, gaps, load, store, total
+from skl1proj._validation import Array
+
+# Four rows of this length stay in the first cache, and `_ROWS` of them in the second.
+# Each stretch is added to a float64, which also keeps float32 sums short.
+_STRETCH_BYTES = 4096
+_ROWS = 96
+
+
+@inline
+def _pack(X: Array, rows: range, start: int, stop: int, group: int, out: Array) -> None:
+    """Copy a stretch of rows, padded with zeros, with `group` rows' vectors in turn."""
+    lanes = VECTOR_BYTES // X.itemsize
+    whole, rest = divmod(stop - start, lanes)
+    for n, i in enumerate(rows):
+        source = i * X.shape[1] + start
+        target = (n // group * group * (whole + (rest > 0)) + n % group) * lanes
+        for _ in range(whole):
+            store(out, target, load(X, source))
+            source, target = source + lanes, target + group * lanes
+        if rest:
+            store(out, target, full(X, 0))
+            for c in range(rest):
+                out[target + c] = X[i, stop - rest + c]
+
+
+@inline
+def _add(sums: Any, a: Any, b: Any) -> Any:
+    return (
+        sums[0] + gaps(a, b[0]),
+        sums[1] + gaps(a, b[1]),
+        sums[2] + gaps(a, b[2]),
+        sums[3] + gaps(a, b[3]),
+    )
+
+
+@inline
+def _flush(out: Array, i: np.uint64, j: np.uint64, sums: Any) -> None:
+    out[i, j] += total(sums[0])
+    out[i, j + np.uint64(1)] += total(sums[1])
+    out[i, j + np.uint64(2)] += total(sums[2])
+    out[i, j + np.uint64(3)] += total(sums[3])
+
+
+@inline
+def _two_by_four(left: Array, at: int, right: Array, steps: int) -> tuple[Any, Any]:
+    lanes = VECTOR_BYTES // left.itemsize
+    zero = gaps(full(left, 0), full(left, 0))
+    upper = lower = (zero, zero, zero, zero)
+    for step in range(steps):
+        c = 4 * lanes * step
+        b = (
+            load(right, c),
+            load(right, c + lanes),
+            load(right, c + 2 * lanes),
+            load(right, c + 3 * lanes),
+        )
+        upper = _add(upper, load(left, at + 2 * lanes * step), b)
+        lower = _add(lower, load(left, at + 2 * lanes * step + lanes), b)
+    return upper, lower
+
+
+@kernel
+def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) -> None:
+    lanes, stretch = VECTOR_BYTES // A.itemsize, _STRETCH_BYTES // A.itemsize
+    for top in range(0, len(A), _ROWS):
+        bottom = min(top + _ROWS, len(A))
+        for start in range(0, A.shape[1], stretch):
+            stop = min(start + stretch, A.shape[1])
+            steps = (stop - start + lanes - 1) // lanes
+            _pack(A, range(top, bottom), start, stop, 2, left)
+            for j in range(0, len(B), 4):
+                _pack(B, range(j, min(j + 4, len(B))), start, stop, 4, right)
+                for i in range(top, bottom, 2):
+                    sums = _two_by_four(left, (i - top) * steps * lanes, right, steps)
+                    _flush(out, np.uint64(i), np.uint64(j), sums[0])
+                    _flush(out, np.uint64(i + 1), np.uint64(j), sums[1])
+
+
+def manhattan(A: Array, B: Array) -> Array:
+    """Return the float64 matrix of L1 distances between rows of one type."""
+    length = min(_STRETCH_BYTES, A[0].nbytes + VECTOR_BYTES) // A.itemsize
+    left = aligned((min(len(A) + 1, _ROWS) * length,), A.dtype)
+    right = aligned((4 * length,), A.dtype)
+    out = np.zeros((len(A) + len(A) % 2, len(B) + -len(B) % 4))  # whole blocks
+    _add_manhattan(A, B, left, right, out)
+    return out[: len(A), : len(B)]
+
+
+@kernel(reorder=True)
+def paired_powers(
+    A: Array, B: Array, first: Array, second: Array, p: float, out: Array
+) -> None:
+    """Sum ``|A[first] - B[second]| ** p`` along the rows, in float64."""
+    for pair in range(len(out)):
+        u, v = A[first[pair]], B[second[pair]]
+        result = 0.0
+        if p == 1:
+            for c in range(len(u)):
+                result += abs(np.float64(u[c]) - np.float64(v[c]))
+        elif p == 2:
+            for c in range(len(u)):
+                result += (np.float64(u[c]) - np.float64(v[c])) ** 2
+        else:
+            for c in range(len(u)):
+                result += abs(np.float64(u[c]) - np.float64(v[c])) ** p
+        out[pair] = result

@@ -1,0 +1,246 @@
+"""Estimates of the Cauchy scale of the differences between rows of sketches.
+
+Each kernel fills ``out[i, j]`` for ``A[i]`` and ``B[j]``, without bias correction. It
+reads B in component-major tiles, one row of B to a lane. `out` has whole tiles of
+columns.
+
+A *tie* is a component whose difference is zero or subnormal. Under the Cauchy law that
+has probability 0, so it comes from rounding, and all estimates but xi leave it out.
+Rows that tie everywhere are at distance 0. Equations are those of Li, Hastie and
+Church (2007).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skl1proj._kernels import simd
+from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.simd import absolute, full, load, reinterpret, to_float, where
+from skl1proj._validation import Array
+
+# Below this rho, rounding 1 + a costs the product form its relative accuracy.
+_SMALL_RHO = 0.05
+_NEWTON_STEPS = 12
+
+
+@kernel
+def pack(B: Array, tiles: Array) -> None:
+    """Copy B into `tiles` of shape (tiles, components, lanes); repeat its last row."""
+    count, k, lanes = tiles.shape
+    for t in range(count):
+        for lane in range(lanes):
+            j = min(t * lanes + lane, len(B) - 1)
+            for c in range(k):
+                tiles[t, c, lane] = B[j, c]
+
+
+@inline
+def _gap(u: Array, tile: Array, c: int) -> Any:
+    return absolute(load(tile, c * tile.shape[1]) - u[c])
+
+
+@inline
+def _put(out: Array, i: int, t: int, tile: Array, values: Any) -> None:
+    simd.store(out, i * out.shape[1] + t * tile.shape[1], values)
+
+
+@inline
+def _split(v: Any, like: Array) -> tuple[Any, Any]:
+    """Write positive values as mantissa * 2**exponent, with 1 <= mantissa < 2."""
+    width = np.finfo(like.dtype).nmant
+    bits, one = reinterpret(v), reinterpret(full(v, 1))
+    mantissa = reinterpret(bits & ((1 << width) - 1) | one)
+    return mantissa, (bits >> width) - (one >> width)
+
+
+@inline
+def _tie(gap: Any, like: Array) -> Any:
+    return gap < np.finfo(like.dtype).tiny
+
+
+@inline
+def _count_untied(u: Array, tile: Array) -> Any:
+    count = reinterpret(full(u, 0))
+    for c in range(len(u)):
+        count = where(_tie(_gap(u, tile, c), u), count, count + 1)
+    return to_float(count)
+
+
+@kernel
+def rho_of_pair(u: Array, v: Array, scale: float = 1.0) -> float:
+    """Return the mean of xi(scale * |u - v|), accurate over the whole float range."""
+    logs = 0.0
+    excess = 0.0  # the running product, less 1
+    for c in range(len(u)):
+        half = abs(0.5 * np.float64(u[c]) - 0.5 * np.float64(v[c]))
+        a = 2.0 * (half * scale)
+        if a > 1e50:  # where xi(a) = log(a) to rounding
+            logs += 2.0 * (math.log(half) + math.log(2.0 * scale))
+        elif a != 0.0:
+            square = a + 2.0 * math.sqrt(a)
+            term = square + a + square * a
+            excess = excess * (1.0 + term) + term
+            if excess > 1e200:
+                logs += math.log(excess)
+                excess = 0.0
+    return (logs + math.log1p(excess)) / (2 * len(u))
+
+
+@kernel
+def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
+    """Compute Casey's metric: 2 k rho is the log of the product of (1 + √a)²(1 + a)."""
+    count, k, lanes = tiles.shape
+    largest = math.sqrt(np.finfo(A.dtype).max) / 4
+    for t in range(count):
+        tile = tiles[t]
+        for i in range(len(A)):
+            u = A[i]
+            product, peak = full(u, 1), full(u, 0)
+            exponents = reinterpret(peak)
+            for c in range(k):
+                a = _gap(u, tile, c) * scale
+                peak = where(a < peak, peak, a)
+                root = simd.sqrt(a) + 1
+                product, exponent = _split(root * root * (a + 1) * product, u)
+                exponents = exponents + exponent
+            value = (simd.log(product) + to_float(exponents) * math.log(2)) / (2 * k)
+            value = where(peak < largest, value, 0)
+            _put(out, i, t, tile, value)
+            if simd.anywhere(value < _SMALL_RHO):
+                for j in range(t * lanes, min((t + 1) * lanes, len(B))):
+                    if out[i, j] < A.dtype.type(_SMALL_RHO):
+                        out[i, j] = rho_of_pair(u, B[j], scale)
+
+
+@inline
+def _mean_log(u: Array, tile: Array) -> tuple[Any, Any]:
+    """Return the mean logarithm of the untied gaps, and their number."""
+    product = full(u, 1)
+    exponents = count = reinterpret(full(u, 0))
+    for start in range(0, len(u), 64):  # 64 mantissas cannot overflow
+        for c in range(start, min(start + 64, len(u))):
+            gap = _gap(u, tile, c)
+            tie = _tie(gap, u)
+            mantissa, exponent = _split(where(tie, 1, gap), u)
+            product = product * mantissa
+            exponents = exponents + exponent
+            count = where(tie, count, count + 1)
+        product, exponent = _split(product, u)
+        exponents = exponents + exponent
+    n = to_float(count)
+    logs = simd.log(product) + to_float(exponents) * math.log(2)
+    return where(n > 0, logs / n, -np.inf), n
+
+
+@kernel
+def log_geometric_mean(A: Array, B: Array, tiles: Array, out: Array, _: float) -> None:
+    """Compute the logarithm of equation (42)."""
+    for t in range(len(tiles)):
+        tile = tiles[t]
+        for i in range(len(A)):
+            _put(out, i, t, tile, _mean_log(A[i], tile)[0])
+
+
+@kernel
+def _mle_of_pair(u: Array, v: Array) -> float:
+    """Solve equation (24) by bisection, however far apart the gaps lie."""
+    gaps = np.empty(len(u))
+    n, low, high = 0, np.inf, 0.0
+    for c in range(len(u)):
+        gap = abs(u[c] - v[c])
+        if gap >= np.finfo(u.dtype).tiny:
+            gaps[n] = gap
+            n, low, high = n + 1, min(low, gap), max(high, gap)
+    for _ in range(64):
+        d = math.sqrt(low) * math.sqrt(high)
+        # Each weight is 1 or 0 but for a remainder. Summed apart, these do not cancel.
+        whole, remainders = -0.5 * n, 0.0
+        for c in range(n):
+            r = (min(gaps[c], d) / max(gaps[c], d)) ** 2
+            whole += gaps[c] < d
+            remainders += (-r if gaps[c] < d else r) / (1.0 + r)
+        low, high = (low, d) if whole + remainders > 0 else (d, high)
+    return high
+
+
+@kernel
+def mle(A: Array, B: Array, tiles: Array, out: Array, _: float) -> None:
+    """Solve equation (24) by Newton's method in log d, from the geometric mean."""
+    count, k, lanes = tiles.shape
+    tolerance = math.sqrt(np.finfo(A.dtype).eps)  # the last step squares it
+    for t in range(count):
+        tile = tiles[t]
+        for i in range(len(A)):
+            u = A[i]
+            one = full(u, 1)
+            logs, n = _mean_log(u, tile)
+            d = where(n > 0, simd.exp(logs), 1)
+            step = slope = one
+            for _step in range(_NEWTON_STEPS):
+                inverse = one / d
+                score, slope = (n - k) * 0.5, full(u, 0)  # a tie has weight 1
+                for c in range(k):
+                    r = _gap(u, tile, c) * inverse
+                    weight = one / (r * r + 1)
+                    score = score + (weight - 0.5)
+                    slope = slope + weight * (one - weight)
+                step = where(n > 0, score / slope * -0.25, 0)
+                step = where(step < 0.5, where(step > -0.5, step, -0.5), 0.5)
+                d = d * ((one + step) / (one - step))  # about exp(2 * step)
+                if not simd.anywhere(absolute(step) > tolerance):
+                    break
+            d = where(absolute(step) > tolerance, -1, where(slope * 32 < n, -1, d))
+            _put(out, i, t, tile, where(n > 0, d, 0))
+            for j in range(t * lanes, min((t + 1) * lanes, len(B))):
+                if out[i, j] < 0:  # unsettled, or too flat for Newton's method
+                    out[i, j] = _mle_of_pair(u, B[j])
+
+
+@kernel
+def fractional_moment(A: Array, B: Array, tiles: Array, out: Array, _: float) -> None:
+    """Compute equation (37) with lambda = 1/4."""
+    for t in range(len(tiles)):
+        tile = tiles[t]
+        for i in range(len(A)):
+            u = A[i]
+            roots = full(u, 0)
+            for c in range(len(u)):
+                gap = _gap(u, tile, c)
+                roots = roots + simd.sqrt(simd.sqrt(where(_tie(gap, u), 0, gap)))
+            n = _count_untied(u, tile)
+            mean = where(n > 0, roots / n, 0) * math.cos(math.pi / 8)
+            _put(out, i, t, tile, mean * mean * mean * mean)
+
+
+@kernel
+def quantile(A: Array, B: Array, tiles: Array, out: Array, q: float) -> None:
+    """Compute a quantile of the gaps, interpolated linearly as NumPy does."""
+    count, k, lanes = tiles.shape
+    gaps = np.empty((k, lanes), A.dtype)
+    for t in range(count):
+        tile = tiles[t]
+        for i in range(len(A)):
+            u = A[i]
+            for c in range(k):
+                simd.store(gaps, c * lanes, _gap(u, tile, c))
+            n = _count_untied(u, tile)
+            position = (n - 1) * q - n + k  # the ties sort first
+            rank = simd.floor(position)
+            # Positive floats sort as their bits do: fix those from the top down.
+            found = zero = reinterpret(full(u, 0))
+            for bit in range(8 * A.itemsize - 2, -1, -1):
+                trial, below = found | (1 << bit), zero
+                for c in range(k):
+                    smaller = reinterpret(load(gaps, c * lanes)) < trial
+                    below = where(smaller, below + 1, below)
+                found = where(to_float(below) > rank, found, trial)
+            low, high, reached = reinterpret(found), full(u, np.inf), zero
+            for c in range(k):
+                gap = load(gaps, c * lanes)
+                reached = where(gap > low, reached, reached + 1)
+                high = where(gap > low, where(gap < high, gap, high), high)
+            high = where(to_float(reached) > rank + 1, low, high)
+            value = where(position > rank, low + (high - low) * (position - rank), low)
+            _put(out, i, t, tile, where(n > 0, value, 0))

@@ -1,0 +1,255 @@
+"""A vector type for numba, so that a kernel states which loop runs across lanes.
+
+The auto-vectoriser cannot be relied on for register blocks or bit manipulation, and is
+slow to compile them. Here a `Vector` is one register of the host CPU. It supports the
+arithmetic, bit and comparison operators, with a scalar on the right standing for every
+lane. LLVM lowers all of it for any target.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
+
+from skl1proj._validation import Array
+
+FEATURES = (
+    get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+).split(",")
+VECTOR_BYTES = 64 if "+avx512bw" in FEATURES else 32
+
+_INDEX = ir.IntType(32)
+
+
+def aligned(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """Allocate zeros that start on a vector boundary, where loads are fastest."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + VECTOR_BYTES, np.uint8)
+    start = -raw.ctypes.data % VECTOR_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+class Vector(types.Type):
+    """The numba type of `lanes` values of type `dtype`, by default a full register."""
+
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
+        self.dtype = dtype
+        self.lanes = lanes or 8 * VECTOR_BYTES // dtype.bitwidth
+        super().__init__(f"Vector({dtype}, {self.lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _operation(
+    result: Any, arguments: tuple[Any, ...], emit: Callable[..., Any]
+) -> Any:
+    """Build what an intrinsic returns from `emit(context, builder, *values)`."""
+    return result(*arguments), lambda c, b, _, values: emit(c, b, *values)
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """Emit a call of the LLVM intrinsic `name`."""
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, values)
+
+
+def _shuffle(builder: Any, value: Any, lanes: Any) -> Any:
+    """Emit the vector made of the given lanes of `value`."""
+    order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
+    return builder.shuffle_vector(value, value, order)
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
+    if isinstance(given, Vector):
+        return value
+    scalar = context.cast(builder, value, given, vector.dtype)
+    empty = ir.Constant(context.get_value_type(vector), None)
+    first = builder.insert_element(empty, scalar, _INDEX(0))
+    return _shuffle(builder, first, [0] * vector.lanes)
+
+
+def _address(context: Any, builder: Any, array: Any, *values: Any) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    vector = context.get_value_type(Vector(array.dtype))
+    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+
+
+def _define(function: Any, on_floats: str, on_integers: str, compare: str = "") -> None:
+    """Define an operator by the names of its instructions."""
+
+    def typer(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        if isinstance(left, Vector):
+            return Vector(types.boolean, left.lanes) if compare else left
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = signature.args
+        floats = isinstance(left.dtype, types.Float)
+        emit = getattr(builder, on_floats if floats else on_integers)
+        operands = values[0], _spread(context, builder, values[1], right, left)
+        return emit(compare, *operands) if compare else emit(*operands)
+
+    type_callable(function)(lambda _: typer)
+    lower_builtin(function, Vector, types.Any)(lower)
+
+
+_define(operator.add, "fadd", "add")
+_define(operator.sub, "fsub", "sub")
+_define(operator.mul, "fmul", "mul")
+_define(operator.truediv, "fdiv", "sdiv")
+_define(operator.and_, "and_", "and_")
+_define(operator.or_, "or_", "or_")
+_define(operator.rshift, "lshr", "lshr")
+_define(operator.lt, "fcmp_ordered", "icmp_signed", "<")
+_define(operator.gt, "fcmp_ordered", "icmp_signed", ">")
+
+
+def _math(name: str) -> Any:
+    """Make the lane-wise function that LLVM calls `name`."""
+
+    def function(_: Any, v: Any) -> Any:
+        full = f"llvm.{name}.v{v.lanes}f{v.dtype.bitwidth}"
+        return _operation(v, (v,), lambda c, b, x: _call(b, full, x.type, x))
+
+    function.__name__ = name
+    return intrinsic(function)
+
+
+absolute, sqrt, log, exp, floor = map(_math, ["fabs", "sqrt", "log", "exp", "floor"])
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Read a vector at a flat position of a C-contiguous array. No bounds check."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=1)
+
+    return _operation(Vector(array.dtype), (array, types.intp), emit)
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, v: Any) -> Any:
+    """Write a vector at a flat position of a C-contiguous array. No bounds check."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, array, *values), align=1)
+        return context.get_dummy_value()
+
+    return _operation(types.none, (array, types.intp, Vector(array.dtype)), emit)
+
+
+@intrinsic
+def full(_: Any, like: Any, value: Any) -> Any:
+    """Put `value` in every lane of a vector with the type of a vector or an array."""
+    vector = Vector(like.dtype)
+    return _operation(
+        vector, (like, value), lambda c, b, _, x: _spread(c, b, x, value, vector)
+    )
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """Choose by lane between two vectors, of which one may be a scalar."""
+    vector = yes if isinstance(yes, Vector) else no
+
+    def emit(c: Any, b: Any, m: Any, x: Any, y: Any) -> Any:
+        return b.select(m, _spread(c, b, x, yes, vector), _spread(c, b, y, no, vector))
+
+    return _operation(vector, (mask, yes, no), emit)
+
+
+@intrinsic
+def anywhere(_: Any, mask: Any) -> Any:
+    """Tell whether a comparison holds in any lane."""
+    word = ir.IntType(mask.lanes)
+    return _operation(
+        types.boolean,
+        (mask,),
+        lambda c, b, m: b.icmp_unsigned("!=", b.bitcast(m, word), word(0)),
+    )
+
+
+def _twin(vector: Vector) -> Vector:
+    """Give the integer type of a float vector's width, or the reverse."""
+    kind = "int" if isinstance(vector.dtype, types.Float) else "float"
+    return Vector(getattr(types, f"{kind}{vector.dtype.bitwidth}"))
+
+
+@intrinsic
+def reinterpret(_: Any, v: Any) -> Any:
+    """View the bits of floats as integers, or the reverse."""
+    to = _twin(v)
+    return _operation(to, (v,), lambda c, b, x: b.bitcast(x, c.get_value_type(to)))
+
+
+@intrinsic
+def to_float(_: Any, v: Any) -> Any:
+    """Convert integers to floats of the same width."""
+    to = _twin(v)
+    return _operation(to, (v,), lambda c, b, x: b.sitofp(x, c.get_value_type(to)))
+
+
+@intrinsic
+def total(_: Any, v: Any) -> Any:
+    """Add up the lanes, pairwise."""
+
+    def emit(context: Any, builder: Any, x: Any) -> Any:
+        add = builder.fadd if isinstance(v.dtype, types.Float) else builder.add
+        while half := x.type.count // 2:
+            low, high = range(half), range(half, 2 * half)
+            x = add(_shuffle(builder, x, low), _shuffle(builder, x, high))
+        return builder.extract_element(x, _INDEX(0))
+
+    return _operation(v.dtype, (v,), emit)
+
+
+@intrinsic
+def gaps(_: Any, u: Any, v: Any) -> Any:
+    """Give |u - v| by lane; for bytes, its sums over groups of 8, as 64-bit lanes."""
+
+    def floats(context: Any, builder: Any, x: Any, y: Any) -> Any:
+        name = f"llvm.fabs.v{u.lanes}f{u.dtype.bitwidth}"
+        return _call(builder, name, x.type, builder.fsub(x, y))
+
+    def octets(context: Any, builder: Any, x: Any, y: Any) -> Any:
+        words = context.get_value_type(Vector(types.int64))
+        if VECTOR_BYTES == 64:
+            return _call(builder, "llvm.x86.avx512.psad.bw.512", words, x, y)
+        if "+avx2" in FEATURES:
+            return _call(builder, "llvm.x86.avx2.psad.bw", words, x, y)
+        below = builder.icmp_unsigned("<", x, y)
+        gap = builder.select(below, builder.sub(y, x), builder.sub(x, y))
+        sums = builder.bitcast(gap, words)
+        for shift, mask in [
+            (8, 0x00FF00FF00FF00FF),
+            (16, 0xFFFF0000FFFF),
+            (32, 0xFFFF),
+        ]:
+            moved = builder.lshr(sums, words([shift] * words.count))
+            keep = words([mask] * words.count)
+            sums = builder.add(builder.and_(sums, keep), builder.and_(moved, keep))
+        return sums
+
+    if u.dtype == types.uint8:
+        return _operation(Vector(types.int64), (u, u), octets)
+    return _operation(u, (u, u), floats)

@@ -1,0 +1,65 @@
+"""Read rows from validated data, whether dense, sparse, mapped or in a Dask array."""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn import get_config
+
+from skl1proj._kernels.entries import SAMPLED_ROWS, random_integers
+from skl1proj._validation import Array, Data, is_dask
+
+
+def take(X: Data, rows: slice | Array) -> Data:
+    """Return some rows in memory. An array of them must be sorted."""
+    if not is_dask(X):
+        return X[rows]
+    import dask
+
+    wanted = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+    parts = []
+    for span, block in partitions(X):
+        start, stop = np.searchsorted(wanted, [span.start, span.stop])
+        if stop > start:
+            parts.append(block[wanted[start:stop] - span.start])
+    return stack(dask.compute(*parts))
+
+
+def sample(n_rows: int, count: int, seed: int) -> Array:
+    """Pick one row from each of `count` even runs of rows, or all if they are few."""
+    if n_rows <= count:
+        return np.arange(n_rows)
+    edges = np.arange(count + 1) * n_rows // count
+    offsets = random_integers(seed, SAMPLED_ROWS, count, n_rows)[:, 0]
+    return edges[:-1] + offsets % np.diff(edges)
+
+
+def stack(parts: Sequence[Data]) -> Data:
+    """Join blocks of rows; the result is sparse if any of them is."""
+    if len(parts) == 1:
+        return parts[0]
+    if any(map(sp.issparse, parts)):
+        return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
+    return np.concatenate(parts)
+
+
+def block_bytes(most: int) -> float:
+    """Return the size of a temporary: `most`, or what `working_memory` allows."""
+    return min(most, get_config()["working_memory"] * 2**20 / 4)
+
+
+def entries_per_row(X: Data) -> float:
+    """Return the mean number of stored values in a row, and at least 1."""
+    return max(1.0, X.nnz / X.shape[0] if sp.issparse(X) else X.shape[1])
+
+
+def partitions(X: Any) -> list[tuple[slice, Any]]:
+    """List the row ranges of a validated Dask array, each with its delayed block."""
+    edges = pairwise(accumulate(X.chunks[0], initial=0))
+    return [
+        (slice(start, stop), block)
+        for (start, stop), block in zip(edges, X.to_delayed().ravel(), strict=True)
+        if stop > start
+    ]

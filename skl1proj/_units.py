@@ -1,0 +1,61 @@
+"""Choose an origin and a unit of length from a sample of the rows."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._matrix import Center
+from skl1proj._rows import sample, take
+from skl1proj._validation import Data
+from skl1proj.metrics._estimates import Estimate
+from skl1proj.metrics._exact import Manhattan, paired_distances
+from skl1proj.metrics._search import pairwise
+
+SCALE_ROWS = 256
+_CENTER_ROWS = 31
+
+# The xi estimate is at its best from a scaled distance of 10 upwards. A sample's
+# neighbours are farther apart than those of all the data, so aim well above that.
+_NEAR_DISTANCE = 100.0
+
+
+def central_point(X: Data, seed: int) -> Center:
+    """Return the coordinate-wise median of a few rows.
+
+    Subtracting it keeps a large common offset from using up the digits of float32
+    sketches. A median is mostly zero for sparse data, and exact for whole numbers.
+    """
+    rows = take(X, sample(X.shape[0], _CENTER_ROWS, seed))
+    if sp.issparse(rows):
+        columns, slots, counts = np.unique(
+            rows.indices, return_inverse=True, return_counts=True
+        )
+        shape = rows.shape[0], max(1, len(columns))
+        rows = sp.csr_array((rows.data, slots, rows.indptr), shape=shape)
+        common = np.flatnonzero(2 * counts >= shape[0])
+        columns, rows = columns[common], rows[:, common].toarray()
+    else:
+        columns = np.arange(rows.shape[1])
+    median = np.sort(rows, axis=0)[len(rows) // 2].astype(np.float64)
+    return columns[median != 0].astype(np.int64), median[median != 0]
+
+
+def fit_xi_scale(
+    X: Data, seed: int, *, p: float = 1.0, sketches: bool = False
+) -> float:
+    """Return the factor for the xi metric. X is data, or else Cauchy `sketches`."""
+    rows = take(X, sample(X.shape[0], SCALE_ROWS, seed))
+    n = rows.shape[0]
+    if sketches:  # uncorrected, as a scale need not be exact and k may be 1
+        distances = np.exp(Estimate("geometric_mean").block(rows, rows), dtype=float)
+    elif p == 1:
+        distances = pairwise(Manhattan(), rows, rows, np.float64, None)
+    else:
+        first, second = np.triu_indices(n, 1)
+        distances = np.zeros((n, n))
+        distances[first, second] = paired_distances(rows, rows, first, second, p)
+        distances += distances.T
+    closest = np.where(distances > 0, distances, np.inf).min(axis=1)
+    closest = closest[np.isfinite(closest)]
+    if len(closest) == 0:
+        return 1.0
+    return _NEAR_DISTANCE / max(float(np.quantile(closest, 0.25)), 1e-300)

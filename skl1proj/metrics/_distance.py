@@ -1,0 +1,39 @@
+"""What the searches need to know of a distance."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from skl1proj._validation import Array, Data
+
+
+class Distance(ABC):
+    """A distance between rows, computed a block at a time on validated data."""
+
+    @abstractmethod
+    def block(self, A: Data, B: Data) -> Array:
+        """Return, for all pairs, values that sort as the distances do."""
+
+    def finish(self, values: Array, width: int) -> Array:
+        """Turn values from `block`, for rows of this width, into distances."""
+        return values
+
+    @abstractmethod
+    def pair_cost(self, B: Data) -> float:
+        """Return the rough time for one pair with a row of B, in nanoseconds."""
+
+    def block_rows(self, B: Data) -> int:
+        """Return how many rows of A make it worth reading a block of B."""
+        return 288
+
+
+class SketchDistance(Distance):
+    """A distance between dense sketches that depends on their difference alone."""
+
+    def lengths(self, differences: Array) -> Array:
+        """Return the distance for each row of differences of sketches."""
+        origin = np.zeros_like(differences[:1])
+        return self.finish(self.block(origin, differences)[0], differences.shape[1])
+
+    def check_width(self, width: int) -> None:
+        """Refuse sketches that are too short for this distance."""

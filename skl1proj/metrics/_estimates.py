@@ -1,0 +1,230 @@
+"""Estimates of L1 distances from Cauchy sketches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skl1proj._kernels import estimates as kernels
+from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.simd import VECTOR_BYTES, aligned
+from skl1proj._parallel import blocks
+from skl1proj._params import check_option
+from skl1proj._validation import Array, Data, check_pair, float_type, refuse_overflow
+from skl1proj.bounds._bias import (
+    MIN_COMPONENTS,
+    geometric_mean_bias,
+    median_bias,
+    mle_bias,
+)
+from skl1proj.bounds._xi import mu_inverse
+from skl1proj.metrics._distance import SketchDistance
+from skl1proj.metrics._search import pairwise
+
+
+def tiled(
+    kernel: Callable[..., None], A: Array, B: Array, argument: float = 0
+) -> Array:
+    """Run a kernel of `_kernels.estimates` on all pairs of rows."""
+    dtype = np.dtype(float_type(A, B))
+    A, B = frozen(A, dtype), frozen(B, dtype)
+    lanes = VECTOR_BYTES // dtype.itemsize
+    tiles = aligned((-(-len(B) // lanes), B.shape[1], lanes), dtype)
+    kernels.pack(B, tiles)
+    out = np.empty((len(A), len(tiles) * lanes), dtype)
+    kernel(A, B, tiles, out, float(argument))
+    return out[:, : len(B)]
+
+
+def _interquartile(A: Array, B: Array, _: float) -> Array:
+    """Compute Li's equation (33). Where the quartiles meet, take their value."""
+    low, high = (tiled(kernels.quantile, A, B, q) for q in (0.25, 0.75))
+    return np.where(high > low, (high - low) / 2, high)
+
+
+class _Method(NamedTuple):
+    block: Callable[[Array, Array, float], Array]  # of A, B and the scale
+    finish: Callable[[Array, int, float], Array]  # of the block, k and the scale
+    nanoseconds: float  # for one float32 component of one pair
+
+
+METHODS = {
+    "geometric_mean": _Method(
+        lambda A, B, _: tiled(kernels.log_geometric_mean, A, B),
+        lambda logs, k, _: np.exp(logs) / geometric_mean_bias(k),
+        0.15,
+    ),
+    "median": _Method(
+        lambda A, B, _: tiled(kernels.quantile, A, B, 0.5),
+        lambda median, k, _: median / median_bias(k),
+        1.7,
+    ),
+    "mle": _Method(
+        lambda A, B, _: tiled(kernels.mle, A, B),
+        lambda root, k, _: root / mle_bias(k),
+        0.75,
+    ),
+    "xi": _Method(
+        lambda A, B, scale: tiled(kernels.rho, A, B, scale),
+        lambda rho, _, scale: mu_inverse(rho) / scale,
+        0.27,
+    ),
+    "fractional_moment": _Method(
+        lambda A, B, _: tiled(kernels.fractional_moment, A, B),
+        lambda estimate, *_: estimate,
+        0.45,
+    ),
+    "interquartile": _Method(_interquartile, lambda estimate, *_: estimate, 3.4),
+}
+
+
+@dataclass(frozen=True)
+class Estimate(SketchDistance):
+    """An estimate of the L1 distance.
+
+    "xi" works on the sketches times `scale`, and converts back. The result is then
+    multiplied by `unit`.
+    """
+
+    method: str
+    scale: float = 1.0
+    unit: float = 1.0
+
+    def block(self, A: Data, B: Data) -> Array:
+        return METHODS[self.method].block(A, B, self.scale)
+
+    @np.errstate(over="ignore")
+    def finish(self, values: Array, width: int) -> Array:
+        return METHODS[self.method].finish(values, width, self.scale) * self.unit
+
+    def pair_cost(self, B: Data) -> float:
+        per_byte = METHODS[self.method].nanoseconds / 4
+        return 5 + per_byte * B.dtype.itemsize * B.shape[1]
+
+    def check_width(self, width: int) -> None:
+        check_option("method", self.method, METHODS)
+        if width < MIN_COMPONENTS[self.method]:
+            raise ValueError(
+                f"method={self.method!r} needs sketches of at least "
+                f"{MIN_COMPONENTS[self.method]} components; got n_components = "
+                f"{width}. Use a larger n_components."
+            )
+
+
+def pairwise_sketches(
+    distance: SketchDistance, A: Array, B: Array, n_jobs: int | None
+) -> Array:
+    """Return all distances between two validated sets of sketches."""
+    distance.check_width(A.shape[1])
+    return pairwise(
+        distance, with_headroom(A), with_headroom(B), float_type(A, B), n_jobs
+    )
+
+
+def with_headroom(sketches: Array) -> Array:
+    """Return sketches whose differences neither overflow nor all underflow."""
+    peak = max(float(sketches.max()), -float(sketches.min()))
+    if sketches.dtype == np.float32 and (peak > 1e37 or 0 < peak < 1e-25):
+        return sketches.astype(np.float64)
+    if peak > 1e307 or 0 < peak < 1e-290:
+        raise ValueError(
+            f"The largest sketch value is {peak:.3g}, so differences would overflow or "
+            "underflow. Rescale the data."
+        )
+    return sketches
+
+
+def pairwise_l1_estimates(
+    A: Any,
+    B: Any = None,
+    *,
+    method: str = "geometric_mean",
+    n_jobs: int | None = None,
+) -> Array:
+    """Estimate the L1 distances between all rows behind two sets of Cauchy sketches.
+
+    Parameters
+    ----------
+    A : array-like of shape (n_samples_A, n_components)
+        Sketches from `~skl1proj.CauchyRandomProjection`.
+    B : array-like of shape (n_samples_B, n_components), default=None
+        Sketches from the same projection. None means A.
+    method : str, default="geometric_mean"
+        The estimate, with its equation in [1]_:
+
+        - "geometric_mean" (19) and "median" (14) are unbiased;
+        - "mle" (23) has the least variance, and a bias of order 1/k²;
+        - "fractional_moment" (37), with exponent 1/4, and "interquartile" (33)
+          have a bias of order 1/k;
+        - "xi" is `mu_inverse` of the xi metric. Its error grows for distances
+          below 10, so it depends on the data's units.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores.
+
+    Returns
+    -------
+    ndarray of shape (n_samples_A, n_samples_B)
+        The estimates: float32 if both inputs are, and else float64.
+
+    Notes
+    -----
+    A component in which two different sketches are equal has lost their difference to
+    rounding. All methods but "xi" leave it out, so that it cannot pull the estimate
+    to 0. Identical sketches give exactly 0.
+
+    References
+    ----------
+    .. [1] P. Li, T. Hastie and K. Church, "Nonlinear Estimators and Tail Bounds for
+       Dimension Reduction in l1 Using Cauchy Random Projections", JMLR 8, 2007.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj.metrics import pairwise_l1_estimates
+    >>> matrix = np.random.RandomState(0).standard_cauchy((3, 10_000))
+    >>> sketches = np.array([[0, 0, 0], [1, -2, 4]]) @ matrix
+    >>> pairwise_l1_estimates(sketches).round()
+    array([[0., 7.],
+           [7., 0.]])
+    """
+    A, B = check_pair(A, B, names="AB", sparse=False)
+    return pairwise_sketches(Estimate(method), A, B, n_jobs)
+
+
+def paired_l1_estimates(A: Any, B: Any, *, method: str = "geometric_mean") -> Array:
+    """Estimate the L1 distance behind each row of A and the same row of B.
+
+    Parameters
+    ----------
+    A, B : array-like of shape (n_samples, n_components)
+        Sketches from one `~skl1proj.CauchyRandomProjection`.
+    method : str, default="geometric_mean"
+        The estimate; see `pairwise_l1_estimates`.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        The estimates: float32 if both inputs are, and else float64.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj.metrics import paired_l1_estimates
+    >>> A = np.random.RandomState(0).standard_cauchy((2, 10_000))
+    >>> paired_l1_estimates(A, [[3], [6]] * A, method="mle").round()
+    array([2., 5.])
+    """
+    A, B = check_pair(A, B, names="AB", sparse=False)
+    if len(A) != len(B):
+        raise ValueError(
+            f"Paired distances need as many rows in A as in B; got {len(A)} and "
+            f"{len(B)}. Use pairwise_l1_estimates to compare all rows."
+        )
+    estimate, out = Estimate(method), np.empty(len(A), float_type(A, B))
+    estimate.check_width(A.shape[1])
+    A, B = with_headroom(A), with_headroom(B)
+    with np.errstate(over="ignore"):
+        for rows in blocks(len(A), 2**16 / A.shape[1]):
+            out[rows] = estimate.lengths(A[rows] - B[rows])
+    return refuse_overflow(out, "distances")

@@ -1,0 +1,176 @@
+"""Compare true and estimated distances on pairs of rows, in bounded memory.
+
+A `projection` here is one of the estimators of `skl1proj.projection`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from skl1proj._kernels.entries import REPORTED_PAIRS, random_integers
+from skl1proj._parallel import blocks
+from skl1proj._rows import block_bytes, entries_per_row, take
+from skl1proj._validation import Array, Data, is_dask, refuse_overflow
+from skl1proj.bounds._binomial import clopper_pearson
+from skl1proj.metrics._exact import paired_distances
+
+SAMPLED_PAIRS = 5_000
+_ROWS_COUNTED_WHOLE = 500
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pairs of row numbers: all of them if `complete`, else an independent sample."""
+
+    first: Array
+    second: Array
+    complete: bool
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def thinned(self, count: int) -> "Pairs":
+        """Keep about `count` pairs, evenly spread."""
+        step = max(1, len(self) // count)
+        return Pairs(self.first[::step], self.second[::step], False)
+
+
+def n_pairs(n_rows: int) -> int:
+    """Count the pairs of different rows."""
+    return n_rows * (n_rows - 1) // 2
+
+
+def choose_pairs(
+    n_rows: int, count: int, seed: int, stream: int = REPORTED_PAIRS
+) -> Pairs:
+    """Take all pairs if they are few, and else draw `count` with replacement."""
+    if n_rows <= _ROWS_COUNTED_WHOLE or n_pairs(n_rows) <= count:
+        first, second = np.triu_indices(n_rows, 1)
+        return Pairs(first, second, True)
+    first, shift = random_integers(seed, stream, count, n_rows, n_rows - 1).T
+    return Pairs(first, (first + 1 + shift) % n_rows, False)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """True and estimated distances, raised to the power to which eps applies."""
+
+    true: Array
+    estimated: Array
+    complete: bool
+
+    def preserved(self, eps: float) -> int:
+        """Count the pairs within 1 ± eps. Identical rows are, whatever the rounding."""
+        close = np.abs(self.estimated - self.true) <= eps * self.true
+        return int(np.count_nonzero(close | (self.true == 0)))
+
+    def share(self, eps: float) -> float:
+        """Return the preserved share, which is 1 if there is no pair."""
+        return self.preserved(eps) / len(self.true) if len(self.true) else 1.0
+
+    def interval(self, eps: float, delta: float) -> tuple[float, float]:
+        """Bracket the share among all pairs, with confidence 1 - delta."""
+        if self.complete:
+            return self.share(eps), self.share(eps)
+        low, high = clopper_pearson(self.preserved(eps), len(self.true), delta)
+        return float(low), float(high)
+
+    @property
+    def ratios(self) -> Array:
+        """Estimated over true, for the pairs of different rows."""
+        return self.estimated[self.true > 0] / self.true[self.true > 0]
+
+
+def _measure_sizes(
+    projection: Any, X: Data, pairs: Pairs, sizes: Any, sketches: Array | None = None
+) -> Iterator[tuple[int, Measurement]]:
+    """Measure the pairs, part by part, for each position in the ascending `sizes`."""
+    drawn, power = int(sizes[-1]), projection._power
+    projection._estimate().check_width(int(sizes[0]))
+    values = block_bytes(2**27) / 8
+    width = max(drawn, entries_per_row(take(X, slice(0, 1)) if is_dask(X) else X))
+    at_once = sketches is not None or X.shape[0] * width <= values
+    for part in blocks(len(pairs), len(pairs) if at_once else values / width / 2):
+        rows, S, i, j = X, sketches, pairs.first[part], pairs.second[part]
+        if S is None:
+            needed, places = np.unique([i, j], return_inverse=True)
+            i, j = places.reshape(2, -1)
+            rows = take(X, needed)
+            S = projection._sketch(rows, drawn)
+        true = paired_distances(rows, rows, i, j, projection._norm, projection.n_jobs)
+        for few in blocks(len(true), max(64, 2**18 / drawn)):
+            differences = S[i[few]] - S[j[few]]
+            for position, k in enumerate(sizes):
+                estimated = projection._lengths(differences[:, :k], drawn)
+                estimated = refuse_overflow(
+                    estimated.astype(float) ** power, "distances"
+                )
+                yield position, Measurement(true[few] ** power, estimated, False)
+
+
+def count_preserved(
+    projection: Any, X: Data, pairs: Pairs, sizes: Array, eps: float
+) -> Array:
+    """Count the preserved pairs at each of the ascending sizes, from one matrix."""
+    counts = np.zeros(len(sizes), np.int64)
+    for position, measured in _measure_sizes(projection, X, pairs, sizes):
+        counts[position] += measured.preserved(eps)
+    return counts
+
+
+def measure_valid(
+    projection: Any, X: Data, sketches: Array | None = None
+) -> Measurement:
+    """Measure a fitted projection on validated data, whose sketches may be at hand."""
+    pairs = choose_pairs(X.shape[0], SAMPLED_PAIRS, projection.seed_)
+    sizes = [projection.n_components_]
+    parts = [part for _, part in _measure_sizes(projection, X, pairs, sizes, sketches)]
+    true = np.concatenate([[], *(part.true for part in parts)])
+    estimated = np.concatenate([[], *(part.estimated for part in parts)])
+    return Measurement(true, estimated, pairs.complete)
+
+
+def locate(estimator: Any) -> tuple[Any, list[Any]]:
+    """Find the projection in a pipeline or a search, and the steps that precede it."""
+    steps = _flatten(estimator)
+    for position, step in enumerate(steps):
+        if hasattr(step, "_lengths"):
+            check_is_fitted(step)
+            return step, steps[:position]
+    raise ValueError(
+        "Pass a CauchyRandomProjection, XiMetricTransformer, SubGaussianBulkJL or "
+        f"StableRandomProjection, or a pipeline with one; got {estimator!r}."
+    )
+
+
+def _flatten(estimator: Any) -> list[Any]:
+    if hasattr(estimator, "best_estimator_"):
+        return _flatten(estimator.best_estimator_)
+    if isinstance(estimator, Pipeline):
+        return [inner for _, step in estimator.steps for inner in _flatten(step)]
+    return [] if estimator is None or estimator == "passthrough" else [estimator]
+
+
+def projection_input(estimator: Any, X: Any) -> tuple[Any, Data]:
+    """Return the projection in `estimator`, and X as it reaches that step."""
+    projection, earlier = locate(estimator)
+    if projection.n_components == "precomputed":
+        raise ValueError(
+            "With n_components='precomputed' the true distances are unknown. Measure "
+            "the projection that made the sketches."
+        )
+    for step in earlier:
+        X = step.transform(X)
+    X = projection._check_data(X)
+    if X.shape[0] < 2:
+        raise ValueError("Distances need pairs: pass at least 2 rows; got n_samples=1.")
+    return projection, X
+
+
+def measure(estimator: Any, X: Any) -> Measurement:
+    """Measure a fitted projection, or the one in a pipeline, on the pairs of X."""
+    return measure_valid(*projection_input(estimator, X))

@@ -1,0 +1,158 @@
+"""Plot the preserved share against the sketch size."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from skl1proj._params import MAX_COMPONENTS, check_int, check_real, import_extra
+from skl1proj.inspection._pairs import (
+    SAMPLED_PAIRS,
+    choose_pairs,
+    count_preserved,
+    projection_input,
+)
+
+
+class SketchSizeDisplay:
+    """The share of pairs preserved at each sketch size, measured and predicted.
+
+    A smaller sketch is a prefix of a larger one, so one projection gives the whole
+    curve. Create it with `from_estimator`.
+
+    Parameters
+    ----------
+    n_components : ndarray of shape (n_sizes,)
+        The sizes.
+    measured : ndarray of shape (n_sizes,)
+        The preserved share at each.
+    predicted : ndarray of shape (n_sizes,), default=None
+        The mean share over random matrices, by the estimate's law. Where the law is a
+        bound, as for xi, the true mean lies above it.
+    eps : float
+        The tolerance.
+    target : float, default=None
+        A share to mark.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    line_, predicted_line_ : matplotlib Line2D
+        The curves. The second is None if there is no law.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from skl1proj import SubGaussianBulkJL
+    >>> from skl1proj.inspection import SketchSizeDisplay
+    >>> X = load_digits().data
+    >>> projection = SubGaussianBulkJL(48, random_state=0).fit(X)
+    >>> sizes = [50, 200]
+    >>> display = SketchSizeDisplay.from_estimator(projection, X, n_components=sizes)
+    >>> display.predicted.round(2)
+    array([0.69, 0.96])
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: Any,
+        measured: Any,
+        predicted: Any = None,
+        eps: float,
+        target: float | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.measured = measured
+        self.predicted = predicted
+        self.eps = eps
+        self.target = target
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        *,
+        n_components: Any = None,
+        eps: float | None = None,
+        ax: Any = None,
+        **style: Any,
+    ) -> Self:
+        """Measure a projection's matrix at several sizes, and plot the result.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted projection, or a pipeline with one.
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            At least two rows of data.
+        n_components : sequence of int, default=None
+            The sizes, which may exceed the fitted one. None means 25 up to it.
+        eps : float, default=None
+            The tolerance. None means the projection's own.
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **style : dict
+            Passed to `matplotlib.axes.Axes.plot` for the measured curve.
+
+        Returns
+        -------
+        SketchSizeDisplay
+            The display.
+        """
+        projection, X = projection_input(estimator, X)
+        eps = projection.eps if eps is None else eps
+        check_real("eps", eps, 0, 1)
+        least, most = projection._least_size, projection.n_components_
+        if n_components is None:
+            n_components = (
+                np.geomspace(max(least, most / 32), most, 25).round().astype(int)
+            )
+        sizes = np.unique(n_components)
+        for k in sizes.tolist() or [n_components]:
+            check_int("n_components", k, least, MAX_COMPONENTS)
+        pairs = choose_pairs(X.shape[0], SAMPLED_PAIRS, projection.seed_)
+        failures = [projection._failure_probability(k, eps) for k in sizes.tolist()]
+        display = cls(
+            n_components=sizes,
+            measured=count_preserved(projection, X, pairs, sizes, eps) / len(pairs),
+            predicted=None if None in failures else 1 - np.array(failures),
+            eps=eps,
+            target=1 - projection.eta if hasattr(projection, "eta") else None,
+        )
+        return display.plot(ax, **style)
+
+    def plot(self, ax: Any = None, **style: Any) -> Self:
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. None makes a new figure.
+        **style : dict
+            Passed to `matplotlib.axes.Axes.plot` for the measured curve.
+
+        Returns
+        -------
+        SketchSizeDisplay
+            This display.
+        """
+        if ax is None:
+            ax = import_extra("matplotlib.pyplot", "plot").subplots()[1]
+        self.ax_, self.figure_ = ax, ax.figure
+        style = {"marker": ".", "label": "measured", **style}
+        (self.line_,) = ax.plot(self.n_components, self.measured, **style)
+        self.predicted_line_ = None
+        if self.predicted is not None:
+            (self.predicted_line_,) = ax.plot(
+                self.n_components, self.predicted, "--", label="predicted"
+            )
+        if self.target is not None:
+            ax.axhline(self.target, color="grey", linestyle=":", label="1 − eta")
+        ax.set(xscale="log", xlabel="Sketch size (n_components)")
+        ax.set_ylabel(f"Share of pairs within 1 ± {self.eps:g}")
+        ax.legend(loc="lower right")
+        return self

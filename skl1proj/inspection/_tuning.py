@@ -1,0 +1,193 @@
+"""Scorers and a refit rule, for choosing a sketch size by cross-validation."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skl1proj._params import check_real
+from skl1proj._validation import Array
+from skl1proj.bounds import l1_min_dim
+from skl1proj.inspection._pairs import locate, measure
+
+_SIZE_COLUMN = "mean_test_n_components"
+
+
+@dataclass(frozen=True)
+class _PreservationScorer:
+    eps: float
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+        return measure(estimator, X).share(self.eps)
+
+
+def preservation_scorer(eps: float) -> Callable[..., float]:
+    """Make a scorer for the share of pairs kept within a fixed tolerance.
+
+    A projection's own `score` uses its own `eps`, so a looser one always wins. This
+    scorer holds every candidate to the same one. It needs no labels.
+
+    Parameters
+    ----------
+    eps : float
+        The tolerance.
+
+    Returns
+    -------
+    callable
+        A value for `scoring`, for a projection or a pipeline with one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj import CauchyRandomProjection
+    >>> from skl1proj.inspection import preservation_scorer
+    >>> X = np.random.RandomState(0).rand(50, 2_000)
+    >>> projection = CauchyRandomProjection(random_state=0).fit(X)
+    >>> preservation_scorer(0.4)(projection, X)
+    1.0
+    """
+    check_real("eps", eps)
+    return _PreservationScorer(eps)
+
+
+def sketch_size(estimator: Any, X: Any = None, y: Any = None) -> int:
+    """Return a projection's fitted size, as a scorer that records it in a search.
+
+    Listed in `scoring` under the name "n_components", it tells `smallest_sketch` the
+    sizes that "auto" and "certified" resolved to.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A fitted projection, or a pipeline with one.
+    X, y : None
+        Ignored.
+
+    Returns
+    -------
+    int
+        The projection's `n_components_`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj import CauchyRandomProjection
+    >>> from skl1proj.inspection import sketch_size
+    >>> sketch_size(CauchyRandomProjection().fit(np.eye(10, 1_000)))
+    591
+    """
+    return locate(estimator)[0].n_components_
+
+
+@dataclass(frozen=True)
+class _SmallestSketch:
+    min_score: float
+    metric: str | None
+    step: str | None
+
+    def __call__(self, results: Mapping[str, Any]) -> int:
+        scores, sizes = self._scores(results), self._sizes(results)
+        good = np.flatnonzero(scores >= self.min_score)
+        if len(good):
+            return int(good[np.lexsort((-scores[good], sizes[good]))[0]])
+        warnings.warn(
+            f"No candidate reaches min_score={self.min_score:g}; taking the best, at "
+            f"{np.nanmax(scores):.4g}. Add larger sketches to the grid.",
+            stacklevel=2,
+        )
+        return int(np.nanargmax(scores))
+
+    def _scores(self, results: Mapping[str, Any]) -> Array:
+        names = [
+            column.removeprefix("mean_test_")
+            for column in results
+            if column.startswith("mean_test_") and column != _SIZE_COLUMN
+        ]
+        name = self.metric or (names[0] if len(names) == 1 else "score")
+        if name not in names:
+            raise ValueError(
+                f"Pass smallest_sketch a metric from {names}; got {name!r}."
+            )
+        return np.asarray(results[f"mean_test_{name}"], float)
+
+    def _sizes(self, results: Mapping[str, Any]) -> Array:
+        """Return numbers that sort as the candidates' sizes do."""
+        if _SIZE_COLUMN in results:
+            return np.asarray(results[_SIZE_COLUMN], float)
+        candidates = results["params"]
+        sizes = self._values(candidates, "n_components", None)
+        if all(isinstance(size, Integral) for size in sizes):
+            return np.array(sizes)
+        defaults = {"eps": 0.2, "eta": 0.05, "delta": 0.05}
+        promises = list(
+            zip(*(self._values(candidates, *d) for d in defaults.items()), strict=True)
+        )
+        if len(set(sizes)) == 1 and len(set(promises)) > 1:
+            # Every law orders promises much as this one does.
+            return np.array(
+                [l1_min_dim(10_000, eps=e, eta=h, delta=d) for e, h, d in promises]
+            )
+        raise ValueError(
+            "The grid does not show which sketch is smallest. Search over integer "
+            "n_components, or over eps, or add 'n_components': sketch_size to scoring."
+        )
+
+    def _values(self, candidates: Any, name: str, default: Any) -> list[Any]:
+        keys = {k for params in candidates for k in params if k.split("__")[-1] == name}
+        if self.step is not None:
+            keys &= {f"{self.step}__{name}"}
+        if len(keys) > 1:
+            raise ValueError(
+                f"The grid has {sorted(keys)}. Pass smallest_sketch the projection's "
+                "name as step."
+            )
+        key = keys.pop() if keys else name
+        return [params.get(key, default) for params in candidates]
+
+
+def smallest_sketch(
+    min_score: float, *, metric: str | None = None, step: str | None = None
+) -> Callable[[Mapping[str, Any]], int]:
+    """Make a rule for `refit` that takes the smallest sketch with a good enough score.
+
+    The size is read from `sketch_size` if it is among the scorers, else from the
+    grid's integer `n_components`, else from its `eps`, `eta` and `delta`. Among equal
+    sizes the best score wins. If no candidate is good enough, the best is taken, with
+    a warning.
+
+    Parameters
+    ----------
+    min_score : float
+        The least mean test score: a preserved share, or a downstream model's score.
+    metric : str, default=None
+        The name of that score, if the search has several.
+    step : str, default=None
+        The projection's name in the pipeline, if the grid also has `n_components` or
+        `eps` of another step.
+
+    Returns
+    -------
+    callable
+        A value for `refit` in `~sklearn.model_selection.GridSearchCV`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skl1proj import CauchyRandomProjection
+    >>> from skl1proj.inspection import preservation_scorer, smallest_sketch
+    >>> search = GridSearchCV(
+    ...     CauchyRandomProjection(random_state=0),
+    ...     {"n_components": [16, 64, 256, 1024]},
+    ...     scoring=preservation_scorer(0.2),
+    ...     refit=smallest_sketch(0.9),
+    ... )
+    >>> search.fit(np.random.RandomState(0).rand(100, 2_000)).best_params_
+    {'n_components': 256}
+    """
+    check_real("min_score", min_score, -np.inf)
+    return _SmallestSketch(min_score, metric, step)

@@ -1,0 +1,256 @@
+"""What the random projections share."""
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import DataDimensionalityWarning
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from skl1proj._base import StoredEstimator
+from skl1proj._matrix import RandomMatrix
+from skl1proj._parallel import n_threads
+from skl1proj._params import resolve_seed
+from skl1proj._validation import (
+    REAL_TYPES,
+    Array,
+    Data,
+    check_data,
+    check_pair,
+    float_type,
+)
+from skl1proj.inspection._pairs import measure
+from skl1proj.metrics._distance import SketchDistance
+from skl1proj.metrics._estimates import pairwise_sketches
+
+MAX_MATRIX_ENTRIES = 2**28
+
+
+class MatrixTooLargeError(ValueError, AttributeError):
+    """A refusal to build `components_`, under which `hasattr` still works."""
+
+
+class BaseProjection(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, StoredEstimator, ABC
+):
+    """A linear sketch by a seeded matrix, whose rows estimate Lp distances."""
+
+    eps: float
+    n_jobs: int | None
+    random_state: Any
+
+    _norm = 1.0  # the p of the distances that are kept
+    _power = 1  # the power of the distances to which eps applies
+    _least_size = 1
+
+    @abstractmethod
+    def _check_params(self) -> None:
+        """Refuse bad parameters."""
+
+    @abstractmethod
+    def _choose_size(self, X: Data, n_samples: int | None) -> int:
+        """Resolve `n_components`. `n_samples` is None if more rows may follow."""
+
+    @abstractmethod
+    def _matrix(self, k: int) -> RandomMatrix:
+        """Describe the matrix for sketches of k components."""
+
+    @abstractmethod
+    def _estimate(self) -> SketchDistance:
+        """Return the distance that turns sketches into the data's units."""
+
+    def _fit_units(self, X: Data) -> None:
+        """Learn what must be known of the data before a size is chosen."""
+
+    def _fit_report(self, X: Data, sketches: Array | None) -> None:
+        """Measure the finished projection on the training data."""
+
+    def _failure_probability(self, k: int, eps: float) -> float | None:
+        """Predict the chance that a pair misses eps, if a law is known."""
+        return None
+
+    def _sketch(self, X: Data, k: int) -> Data:
+        return self._matrix(k).project(X, n_jobs=self.n_jobs)
+
+    def _lengths(self, differences: Array, drawn: int) -> Array:
+        """Estimate distances from leading columns of differences of `drawn` columns."""
+        return self._estimate().lengths(differences)
+
+    def _check_data(self, X: Any, **options: Any) -> Data:
+        return check_data(X, self, dtypes=REAL_TYPES, lazy=True, **options)
+
+    def _fit(self, X: Any, *, complete: bool = True, transform: bool = False) -> Data:
+        self._check_params()
+        n_threads(self.n_jobs)
+        self._forget()
+        self.seed_ = resolve_seed(self.random_state)
+        X = self._check_data(X, reset=True)
+        self._dtype = np.dtype(float_type(X)).name
+        self._fit_units(X)
+        k = self._choose_size(X, X.shape[0] if complete else None)
+        sketches = self._sketch(X, k) if transform else None
+        self.n_components_ = self._n_features_out = k
+        self._fit_report(X, sketches if isinstance(sketches, np.ndarray) else None)
+        self._warn_unless_smaller()
+        return sketches
+
+    def _warn_unless_smaller(self) -> None:
+        if self.n_components_ >= self.n_features_in_:
+            warnings.warn(
+                f"The sketches have {self.n_components_} components but the data has "
+                f"only {self.n_features_in_} features, so nothing is saved. Use a "
+                "smaller n_components, a larger eps where it sets the size, or exact "
+                "distances on the data itself.",
+                DataDimensionalityWarning,
+                stacklevel=4,
+            )
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the size and the seed of the projection.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._fit(X)
+        return self
+
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Fit on the first chunk, and check that later chunks match it.
+
+        Later chunks change nothing, so sketches made in between stay comparable.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            A chunk of the training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        if self.__sklearn_is_fitted__():
+            self._check_data(X)
+        else:
+            self._fit(X, complete=False)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Data:
+        """Fit to X and sketch it.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The training data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n_samples, n_components)
+            The sketches, as from `transform`.
+        """
+        return self._fit(X, transform=True)
+
+    def transform(self, X: Any) -> Data:
+        """Sketch the rows of X, in blocks that fit scikit-learn's `working_memory`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            The data.
+
+        Returns
+        -------
+        ndarray or Dask array of shape (n_samples, n_components)
+            The sketches: float32 if X is, and else float64. Lazy for a Dask array.
+        """
+        check_is_fitted(self)
+        # NaN and infinity show in the much smaller product, and are refused there.
+        X = self._check_data(X, ensure_all_finite=False)
+        return self._sketch(X, self.n_components_)
+
+    def pairwise_distances(self, A: Any, B: Any = None) -> Array:
+        """Estimate the distances between the rows behind two sets of sketches.
+
+        Parameters
+        ----------
+        A : array-like of shape (n_samples_A, n_components)
+            Output of `transform`.
+        B : array-like of shape (n_samples_B, n_components), default=None
+            Output of `transform`. None means A.
+
+        Returns
+        -------
+        ndarray of shape (n_samples_A, n_samples_B)
+            The estimates, in the units of the data.
+        """
+        check_is_fitted(self)
+        A, B = check_pair(A, B, names="AB", sparse=False)
+        self._check_sketch_width(A)
+        return pairwise_sketches(self._estimate(), A, B, self.n_jobs)
+
+    def _check_sketch_width(self, sketches: Array) -> None:
+        if sketches.shape[1] != self.n_components_:
+            raise ValueError(
+                f"Expected sketches of {self.n_components_} components; got "
+                f"{sketches.shape[1]} columns. Pass the output of transform."
+            )
+
+    @available_if(lambda self: self.n_components != "precomputed")
+    def score(self, X: Any, y: Any = None) -> float:
+        """Measure the share of the pairs of rows that are kept within 1 ± `eps`.
+
+        Up to 500 rows, all pairs are counted; beyond that, 5,000 are sampled. To
+        compare different `eps`, use `~skl1proj.inspection.preservation_scorer`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            At least two rows of data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The preserved share. Pairs of identical rows count as preserved.
+        """
+        return measure(self, X).share(self.eps)
+
+    @property
+    def components_(self) -> Array:
+        """The matrix, of shape (n_components, n_features), built anew when read."""
+        check_is_fitted(self)
+        shape = self.n_components_, self.n_features_in_
+        if shape[0] * shape[1] > MAX_MATRIX_ENTRIES:
+            raise MatrixTooLargeError(
+                f"components_ would have shape {shape}, over the limit of "
+                f"{MAX_MATRIX_ENTRIES:,} entries. transform never builds it; for some "
+                "of its columns, transform the matching rows of a sparse identity."
+            )
+        return self._matrix(shape[0]).rows(np.arange(shape[1]), self._dtype).T
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_components_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

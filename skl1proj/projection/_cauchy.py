@@ -1,0 +1,124 @@
+"""Cauchy random projections."""
+
+from typing import Any
+
+from skl1proj._matrix import RandomMatrix
+from skl1proj._params import check_option
+from skl1proj._units import fit_xi_scale
+from skl1proj._validation import Data
+from skl1proj.bounds import l1_min_dim, l1_tail_probability
+from skl1proj.bounds._bias import MIN_COMPONENTS
+from skl1proj.metrics._estimates import METHODS, Estimate
+from skl1proj.projection._sized import SizedProjection
+
+
+class L1Projection(SizedProjection):
+    """A projection by Cauchy entries, sized by the law of its `method`."""
+
+    method: str
+
+    @property
+    def _least_size(self) -> int:  # type: ignore[override]
+        return MIN_COMPONENTS[self.method]
+
+    def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
+        method = "geometric_mean" if typical else self.method
+        return l1_min_dim(
+            n_samples, eps=self.eps, eta=self.eta, delta=self.delta, method=method
+        )
+
+    def _failure_probability(self, k: int, eps: float) -> float | None:
+        if self.method in ("fractional_moment", "interquartile"):
+            return None
+        return l1_tail_probability(k, eps, method=self.method)
+
+
+class CauchyRandomProjection(L1Projection):
+    """Sketch rows by a matrix of Cauchy entries, to estimate their L1 distances.
+
+    ``transform(X)`` is ``X @ components_.T``. Each component of the difference of two
+    sketches is Cauchy, with the rows' L1 distance as its scale. So compare sketches by
+    `pairwise_distances`, never by a norm. Read more in :doc:`/guide/sketches`.
+
+    Parameters
+    ----------
+    n_components : int, "auto" or "certified", default="auto"
+        The sketch size. The two names choose it so that, with probability at least
+        1 - `delta`, a share 1 - `eta` of the pairs is within 1 ± `eps`: "auto" on any
+        data, and "certified" for this matrix on the training data.
+    eps : float, default=0.2
+        The relative error that a pair may have, between 0 and 1.
+    eta : float, default=0.05
+        The share of pairs that may miss `eps`. 0 means none.
+    delta : float, default=0.05
+        The probability that the promise fails.
+    method : str, default="geometric_mean"
+        The estimate; see `~skl1proj.metrics.pairwise_l1_estimates`. "auto" is proved
+        for "geometric_mean" and "median". It is a numerical bound for "xi", on
+        distances of at least ``10 / scale_``, and approximate for "mle". The others
+        do not offer it.
+    n_jobs : int, default=None
+        The threads for distances and sparse input. Dense input uses those of BLAS.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the matrix. An integer gives the same matrix in every release.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The sketch size.
+    components_ : ndarray of shape (n_components_, n_features)
+        The matrix, built when read, and refused past 2**28 entries.
+    seed_ : int
+        The `random_state` that gives this matrix again.
+    scale_ : float
+        The factor that "xi" applies to the sketches, so that it does not depend on
+        the data's units. It is 1 for the other methods.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    See Also
+    --------
+    XiMetricTransformer : Sketches with a true metric.
+    L1NeighborsTransformer : Nearest neighbours in L1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj import CauchyRandomProjection
+    >>> X = np.outer([0, 1, 3], np.full(10_000, 1e-4))  # at distances 1, 2 and 3
+    >>> projection = CauchyRandomProjection(random_state=0)
+    >>> sketches = projection.fit_transform(X)
+    >>> projection.pairwise_distances(sketches).round()
+    array([[0., 1., 3.],
+           [1., 0., 2.],
+           [3., 2., 0.]])
+    """
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        eps: float = 0.2,
+        eta: float = 0.05,
+        delta: float = 0.05,
+        method: str = "geometric_mean",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
+        self.method = method
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("method", self.method, METHODS)
+
+    def _fit_units(self, X: Data) -> None:
+        self.scale_ = fit_xi_scale(X, self.seed_) if self.method == "xi" else 1.0
+
+    def _matrix(self, k: int) -> RandomMatrix:
+        return RandomMatrix(self.seed_, k)
+
+    def _estimate(self) -> Estimate:
+        return Estimate(self.method, self.scale_)

@@ -1,0 +1,162 @@
+"""Johnson-Lindenstrauss projections that report how many pairs they preserve."""
+
+import math
+from typing import Any
+
+import scipy.linalg
+from sklearn.utils.validation import check_is_fitted
+
+from skl1proj._kernels.entries import LAWS
+from skl1proj._matrix import RandomMatrix
+from skl1proj._params import check_option, check_output_size
+from skl1proj._validation import Array, Data, check_data, float_type, refuse_overflow
+from skl1proj.bounds import jl_min_dim, jl_tail_probability
+from skl1proj.inspection._pairs import measure_valid
+from skl1proj.metrics._euclidean import Euclidean
+from skl1proj.projection._sized import SizedProjection
+
+_DISTRIBUTIONS = [law for law in LAWS if law != "stable"]
+
+
+class SubGaussianBulkJL(SizedProjection):
+    """Reduce dimension while keeping the bulk of the Euclidean distances.
+
+    A replacement for scikit-learn's Gaussian and sparse random projections. Allowing a
+    small share of pairs to miss the tolerance makes the sketch several times smaller,
+    and `fit` reports the share that is kept. Read more in :doc:`/guide/sizes`.
+
+    Parameters
+    ----------
+    n_components : int, "auto" or "certified", default="auto"
+        The sketch size. The two names choose it so that, with probability at least
+        1 - `delta`, a share 1 - `eta` of the pairs is within 1 ± `eps`: "auto" on any
+        data, and "certified" for this matrix on the training data.
+    eps : float, default=0.2
+        The relative error that a pair's *squared* distance may have, between 0 and 1.
+    eta : float, default=0.05
+        The share of pairs that may miss `eps`. 0 means none.
+    delta : float, default=0.05
+        The probability that the promise, or the reported interval, fails.
+    distribution : str, default="gaussian"
+        The law of the entries: "gaussian", "rademacher" (signs), "achlioptas" (signs
+        with density 1/3), "uniform" or "very_sparse" (signs with density
+        1/√n_features). The last has no bound, so it does not offer "auto".
+    compute_inverse_components : bool, default=False
+        Store the pseudo-inverse in `fit`, rather than compute it in each call of
+        `inverse_transform`.
+    n_jobs : int, default=None
+        The threads for distances and sparse input. Dense input uses those of BLAS.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the matrix. An integer gives the same matrix in every release.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The sketch size.
+    components_ : ndarray of shape (n_components_, n_features)
+        The matrix, built when read, and refused past 2**28 entries.
+    inverse_components_ : ndarray of shape (n_features, n_components_)
+        Its pseudo-inverse, if `compute_inverse_components` is set.
+    preserved_fraction_ : float
+        The share of training pairs within 1 ± `eps`, measured as by `score`. After
+        `partial_fit` it describes the first chunk.
+    preserved_fraction_interval_ : tuple of two floats
+        Its Clopper-Pearson interval at confidence 1 - `delta`. The interval is a
+        single point if all pairs were counted.
+    seed_ : int
+        The `random_state` that gives this matrix again.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj import SubGaussianBulkJL
+    >>> X = np.random.RandomState(0).rand(100, 5_000)
+    >>> projection = SubGaussianBulkJL(random_state=0).fit(X)
+    >>> projection.n_components_
+    465
+    >>> projection.preserved_fraction_ > 0.99
+    True
+    """
+
+    _norm = 2.0
+    _power = 2
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        eps: float = 0.2,
+        eta: float = 0.05,
+        delta: float = 0.05,
+        distribution: str = "gaussian",
+        compute_inverse_components: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
+        self.distribution = distribution
+        self.compute_inverse_components = compute_inverse_components
+
+    def inverse_transform(self, X: Any) -> Array:
+        """Return the shortest rows whose sketches are X.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_components)
+            Sketches.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Dense rows in the original space.
+        """
+        check_is_fitted(self)
+        X = check_data(X)
+        self._check_sketch_width(X)
+        dtype = float_type(X)
+        shape = X.shape[0], self.n_features_in_
+        check_output_size(shape, dtype, "Pass fewer rows at a time.")
+        inverse = getattr(self, "inverse_components_", None)
+        if inverse is None:
+            inverse = scipy.linalg.pinv(self.components_)
+        return refuse_overflow(X @ inverse.T.astype(dtype, copy=False), "rows")
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option("distribution", self.distribution, _DISTRIBUTIONS)
+        check_option(
+            "compute_inverse_components", self.compute_inverse_components, [False, True]
+        )
+
+    def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
+        law = "gaussian" if typical else self.distribution
+        return jl_min_dim(
+            n_samples, eps=self.eps, eta=self.eta, delta=self.delta, distribution=law
+        )
+
+    def _failure_probability(self, k: int, eps: float) -> float | None:
+        if self.distribution == "very_sparse":
+            return None
+        return jl_tail_probability(k, eps, distribution=self.distribution)
+
+    def _matrix(self, k: int) -> RandomMatrix:
+        density = 1 / math.sqrt(self.n_features_in_)  # for "very_sparse"
+        return RandomMatrix(self.seed_, k, self.distribution, density, 1 / math.sqrt(k))
+
+    def _estimate(self) -> Euclidean:
+        return Euclidean()
+
+    def _lengths(self, differences: Array, drawn: int) -> Array:
+        stretch = math.sqrt(drawn / differences.shape[1])
+        return stretch * super()._lengths(differences, drawn)
+
+    def _fit_report(self, X: Data, sketches: Array | None) -> None:
+        measured = measure_valid(self, X, sketches)
+        self.preserved_fraction_ = measured.share(self.eps)
+        self.preserved_fraction_interval_ = measured.interval(self.eps, self.delta)
+        if self.compute_inverse_components:
+            self.inverse_components_ = scipy.linalg.pinv(self.components_)

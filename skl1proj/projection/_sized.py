@@ -1,0 +1,118 @@
+"""Projections whose size follows from the error that the user accepts."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from skl1proj._kernels.entries import CERTIFIED_PAIRS
+from skl1proj._params import MAX_COMPONENTS, check_int, check_promise
+from skl1proj._validation import Data
+from skl1proj.bounds._binomial import lower_confidence
+from skl1proj.inspection._pairs import Pairs, choose_pairs, count_preserved, n_pairs
+from skl1proj.projection._base import BaseProjection
+
+_MAX_PAIRS = 2_000_000
+_PILOT_PAIRS = 1_000
+_GROWTH = 1.02  # from one size that is tried to the next
+_SIZES_AT_ONCE = 6
+
+
+class SizedProjection(BaseProjection):
+    """A projection that keeps a share 1 - eta of the pairs within 1 ± eps."""
+
+    _size_names: tuple[str, ...] = ("auto", "certified")
+
+    def __init__(
+        self,
+        n_components: int | str,
+        eps: float,
+        eta: float,
+        delta: float,
+        n_jobs: int | None,
+        random_state: Any,
+    ) -> None:
+        self.n_components = n_components
+        self.eps = eps
+        self.eta = eta
+        self.delta = delta
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    @abstractmethod
+    def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
+        """Size the sketch for any data; if `typical`, by the family's standard law."""
+
+    def _check_params(self) -> None:
+        check_int(
+            "n_components", self.n_components, 1, MAX_COMPONENTS, also=self._size_names
+        )
+        check_promise(self.eps, self.eta, self.delta)
+
+    def _choose_size(self, X: Data, n_samples: int | None) -> int:
+        if not isinstance(self.n_components, str):
+            return int(self.n_components)
+        if n_samples is None and (self.n_components == "certified" or self.eta == 0):
+            raise ValueError(
+                "partial_fit sees one chunk, so it can neither certify a size nor "
+                "cover every pair. Use n_components='auto' with eta > 0, or an integer."
+            )
+        if self.n_components == "auto":
+            return self._size_by_law(n_samples)
+        return self._certify(X)
+
+    def _certify(self, X: Data) -> int:
+        """Find the least size at which this matrix keeps the promise on X.
+
+        The sizes to try are fixed in advance, and share `delta` equally. So the
+        confidence holds wherever the search stops, and whichever sizes it skips.
+        """
+        if X.shape[0] < 2:
+            raise ValueError(
+                "n_components='certified' needs pairs, so at least 2 rows; got "
+                "n_samples=1. Use n_components='auto'."
+            )
+        typical = self._size_by_law(X.shape[0], typical=True)
+        sizes = _ladder(self._least_size, min(MAX_COMPONENTS, 16 * typical + 64))
+        delta = self.delta / len(sizes)
+        pairs = self._pairs_to_certify(X.shape[0], delta)
+        pilot = pairs.thinned(_PILOT_PAIRS)
+        total = len(pairs)
+        for start in range(0, len(sizes), 4 * _SIZES_AT_ONCE):
+            batch = sizes[start : start + 4 * _SIZES_AT_ONCE]
+            missed = len(pilot) - count_preserved(self, X, pilot, batch, self.eps)
+            batch = batch[lower_confidence(missed, len(pilot), 1e-3) <= self.eta]
+            for first in range(0, len(batch), _SIZES_AT_ONCE):
+                tried = batch[first : first + _SIZES_AT_ONCE]
+                kept = count_preserved(self, X, pairs, tried, self.eps)
+                shown = kept / total
+                if not pairs.complete:
+                    shown = lower_confidence(kept, total, delta)
+                if (passed := shown >= 1 - self.eta).any():
+                    return int(tried[passed][0])
+        raise ValueError(
+            f"No size up to {sizes[-1]:,} keeps a share {1 - self.eta:g} of the pairs "
+            f"within eps={self.eps:g}. Rounding may hide the differences between close "
+            "rows, or the matrix be too sparse for them. Use float64, a dense law, or "
+            "a larger eps or eta."
+        )
+
+    def _pairs_to_certify(self, n_samples: int, delta: float) -> Pairs:
+        """Take enough pairs to see about 1,000 of them fail, or else all."""
+        least_eta = -4 * math.log(delta) / _MAX_PAIRS
+        if self.eta < least_eta and n_pairs(n_samples) > _MAX_PAIRS:
+            raise ValueError(
+                f"Certifying eta={self.eta:g} on {n_samples:,} rows would check more "
+                f"than {_MAX_PAIRS:,} pairs. Use eta={1.1 * least_eta:.1e} or more, or "
+                "n_components='auto'."
+            )
+        count = math.ceil(1000 / max(self.eta, 1000 / _MAX_PAIRS))
+        return choose_pairs(n_samples, count, self.seed_, CERTIFIED_PAIRS)
+
+
+def _ladder(least: int, most: int) -> np.ndarray:
+    sizes = [least]
+    while sizes[-1] < most:
+        sizes.append(min(most, max(sizes[-1] + 1, int(sizes[-1] * _GROWTH))))
+    return np.array(sizes)

@@ -1,0 +1,112 @@
+"""Stable random projections, for any Lp distance with 0 < p <= 2."""
+
+from typing import Any
+
+from skl1proj._matrix import RandomMatrix
+from skl1proj._params import MAX_COMPONENTS, check_int, check_option, check_real
+from skl1proj._units import fit_xi_scale
+from skl1proj._validation import Data
+from skl1proj.metrics._stable import StableEstimate
+from skl1proj.projection._base import BaseProjection
+
+
+class StableRandomProjection(BaseProjection):
+    """Sketch rows by a matrix of p-stable entries, to estimate their Lp distances.
+
+    The distance is ``sum(abs(x - y) ** p) ** (1 / p)``. The entries have the
+    characteristic function ``exp(-abs(t) ** p)``, so p = 1 gives the matrix of
+    `CauchyRandomProjection`. Read more in :doc:`/guide/sketches`.
+
+    Parameters
+    ----------
+    n_components : int, default=256
+        The sketch size k, which must exceed 1 / p. The estimate's relative variance
+        is about π² (1 + 2 / p²) / (12 k).
+    p : float, default=1.0
+        The exponent, with 0 < p <= 2. The entries span more orders of magnitude as p
+        falls: below 1, use float64 data.
+    method : {"geometric_mean", "xi"}, default="geometric_mean"
+        The estimate. The geometric mean is unbiased. "xi", for 1 <= p < 2, inverts
+        the mean of Casey's metric. For p > 1 its accuracy is his *conjecture*, which
+        we test by simulation.
+    eps : float, default=0.2
+        The tolerance of `score`. It does not change the projection.
+    n_jobs : int, default=None
+        The threads for distances and sparse input. Dense input uses those of BLAS.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the matrix. An integer gives the same matrix in every release.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The sketch size.
+    components_ : ndarray of shape (n_components_, n_features)
+        The matrix, built when read, and refused past 2**28 entries.
+    scale_ : float
+        The factor that "xi" applies to the sketches, and else 1. The metric is
+        `~skl1proj.metrics.xi_distance` on ``scale_ * transform(X)``.
+    seed_ : int
+        The `random_state` that gives this matrix again.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skl1proj import StableRandomProjection
+    >>> X = np.outer([0, 0.04], np.ones(1_000))  # 4 apart for p = 1.5
+    >>> projection = StableRandomProjection(p=1.5, random_state=0)
+    >>> projection.pairwise_distances(projection.fit_transform(X)).round()
+    array([[0., 4.],
+           [4., 0.]])
+    """
+
+    def __init__(
+        self,
+        n_components: int = 256,
+        *,
+        p: float = 1.0,
+        method: str = "geometric_mean",
+        eps: float = 0.2,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        self.p = p
+        self.method = method
+        self.eps = eps
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    @property
+    def _norm(self) -> float:  # type: ignore[override]
+        return float(self.p)
+
+    @property
+    def _least_size(self) -> int:  # type: ignore[override]
+        return int(1 / self.p) + 1
+
+    def _check_params(self) -> None:
+        check_int("n_components", self.n_components, 1, MAX_COMPONENTS)
+        check_real("p", self.p, 0, 2, brackets="(]")
+        check_real("eps", self.eps, 0, 1)
+        check_option("method", self.method, ["geometric_mean", "xi"])
+        if self.method == "xi" and not 1 <= self.p < 2:
+            raise ValueError(
+                f"method='xi' needs 1 <= p < 2; got p={self.p}. Use 'geometric_mean'."
+            )
+
+    def _fit_units(self, X: Data) -> None:
+        xi = self.method == "xi"
+        self.scale_ = fit_xi_scale(X, self.seed_, p=self._norm) if xi else 1.0
+
+    def _choose_size(self, X: Data, n_samples: int | None) -> int:
+        return int(self.n_components)
+
+    def _matrix(self, k: int) -> RandomMatrix:
+        return RandomMatrix(self.seed_, k, "stable", self._norm)
+
+    def _estimate(self) -> StableEstimate:
+        return StableEstimate(self.method, self.scale_, p=self._norm)

@@ -1,0 +1,197 @@
+"""Cauchy sketches in the units that suit Casey's metric."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skl1proj._matrix import RandomMatrix
+from skl1proj._params import check_real
+from skl1proj._units import central_point, fit_xi_scale
+from skl1proj._validation import (
+    Array,
+    Data,
+    check_data,
+    float_type,
+    is_dask,
+    refuse_overflow,
+)
+from skl1proj.metrics import mu, mu_inverse, xi_distance
+from skl1proj.metrics._estimates import Estimate
+from skl1proj.projection._cauchy import L1Projection
+
+
+class XiMetricTransformer(L1Projection):
+    """Sketch rows so that a true metric on the sketches follows their L1 distance.
+
+    The metric is `~skl1proj.metrics.xi_distance`. It is close to an increasing
+    function of the L1 distance, so it finds the same neighbours, and trees may use it.
+    ``transform(X)`` is ``(X - center) @ components_.T``, where the centre is a median
+    of some training rows. Read more in :doc:`/guide/sketches`.
+
+    Parameters
+    ----------
+    n_components : int, "auto", "certified" or "precomputed", default="auto"
+        The sketch size. With probability at least 1 - `delta`, a share 1 - `eta` of
+        the pairs is within 1 ± `eps` after `to_l1`: with "auto" on any data whose
+        distances are 0 or at least ``10 / scale_``, and with "certified" for this
+        matrix on the training data. With "precomputed", X holds Cauchy sketches
+        already, and is only scaled.
+    eps : float, default=0.2
+        The relative error that a pair's L1 distance may have, between 0 and 1.
+    eta : float, default=0.05
+        The share of pairs that may miss `eps`. 0 means none.
+    delta : float, default=0.05
+        The probability that the promise fails.
+    scale : float or "auto", default="auto"
+        The factor on the data. "auto" puts the distances between near neighbours in a
+        sample of rows at about 100, so that results do not depend on the data's units.
+    n_jobs : int, default=None
+        The threads for distances and sparse input. Dense input uses those of BLAS.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the matrix and the sample of rows.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The sketch size.
+    components_ : ndarray of shape (n_components_, n_features)
+        Cauchy entries times `scale_`, built when read, and refused past 2**28 entries.
+    scale_ : float
+        The factor on the data.
+    seed_ : int
+        The `random_state` that gives this matrix again.
+    n_features_in_ : int
+        The number of features seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had string column names.
+
+    See Also
+    --------
+    CauchyRandomProjection : Plain sketches, with six estimates of the distance.
+    KMedians : Clusters these sketches with ``metric="xi"``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn.neighbors import KNeighborsClassifier
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skl1proj import XiMetricTransformer
+    >>> from skl1proj.metrics import xi_distance
+    >>> X, y = load_digits(return_X_y=True)
+    >>> model = make_pipeline(
+    ...     XiMetricTransformer(48, random_state=0),
+    ...     KNeighborsClassifier(metric=xi_distance),
+    ... )
+    >>> model.fit(X[100:], y[100:]).score(X[:100], y[:100]) > 0.85
+    True
+    """
+
+    method = "xi"
+    _size_names = ("auto", "certified", "precomputed")
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        eps: float = 0.2,
+        eta: float = 0.05,
+        delta: float = 0.05,
+        scale: float | str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
+        self.scale = scale
+
+    @property
+    def metric(self) -> Any:
+        """The metric on the sketches, `~skl1proj.metrics.xi_distance`."""
+        return xi_distance
+
+    def to_l1(self, rho: Any) -> Any:
+        """Convert xi distances between sketches to L1 distances in the data's units.
+
+        Parameters
+        ----------
+        rho : float or array-like
+            Non-negative xi distances.
+
+        Returns
+        -------
+        float or ndarray
+            The estimated L1 distances.
+        """
+        check_is_fitted(self)
+        return _scaled(mu_inverse(rho), 1 / self.scale_)
+
+    def from_l1(self, d: Any) -> Any:
+        """Convert L1 distances, such as a radius, to the expected xi distances.
+
+        Parameters
+        ----------
+        d : float or array-like
+            Non-negative L1 distances in the data's units.
+
+        Returns
+        -------
+        float or ndarray
+            The xi distances.
+        """
+        check_is_fitted(self)
+        return mu(np.asarray(d, dtype=np.float64) * self.scale_)
+
+    @property
+    def _precomputed(self) -> bool:
+        return self.n_components == "precomputed"
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_real("scale", self.scale, also=["auto"])
+
+    def _check_data(self, X: Any, **options: Any) -> Data:
+        if self._precomputed:
+            options["ensure_all_finite"] = True
+            return check_data(X, self, sparse=False, lazy=True, **options)
+        return super()._check_data(X, **options)
+
+    def _fit_units(self, X: Data) -> None:
+        self._center = None if self._precomputed else central_point(X, self.seed_)
+        if self.scale == "auto":
+            self.scale_ = fit_xi_scale(X, self.seed_, sketches=self._precomputed)
+        else:
+            self.scale_ = float(self.scale)
+
+    def _choose_size(self, X: Data, n_samples: int | None) -> int:
+        return X.shape[1] if self._precomputed else super()._choose_size(X, n_samples)
+
+    def _warn_unless_smaller(self) -> None:
+        if not self._precomputed:
+            super()._warn_unless_smaller()
+
+    def _matrix(self, k: int) -> RandomMatrix:
+        if self._precomputed:
+            raise AttributeError("With n_components='precomputed' there is no matrix.")
+        return RandomMatrix(self.seed_, k, factor=self.scale_)
+
+    def _sketch(self, X: Data, k: int) -> Data:
+        if not self._precomputed:
+            return self._matrix(k).project(X, self._center, self.n_jobs)
+        if is_dask(X):
+            return X.map_blocks(_scaled, self.scale_, dtype=X.dtype)
+        return _scaled(X, self.scale_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = not self._precomputed
+        return tags
+
+    def _estimate(self) -> Estimate:
+        return Estimate("xi", unit=1 / self.scale_)
+
+
+@np.errstate(over="ignore")
+def _scaled(values: Array, factor: float) -> Array:
+    product = np.multiply(values, factor, dtype=np.float64)
+    return refuse_overflow(product.astype(float_type(values), copy=False), "results")

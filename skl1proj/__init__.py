@@ -1,3 +1,25 @@
 """Random sketches and fast Manhattan (L1) distances for scikit-learn."""
 
+from skl1proj import bounds, inspection, metrics
+from skl1proj.neighbors import L1NeighborsTransformer
+from skl1proj.projection import (
+    CauchyAccumulator,
+    CauchyRandomProjection,
+    StableRandomProjection,
+    SubGaussianBulkJL,
+    XiMetricTransformer,
+)
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "CauchyAccumulator",
+    "CauchyRandomProjection",
+    "L1NeighborsTransformer",
+    "StableRandomProjection",
+    "SubGaussianBulkJL",
+    "XiMetricTransformer",
+    "bounds",
+    "inspection",
+    "metrics",
+]

@@ -1,0 +1,103 @@
+"""Search training rows, their sketches, or both."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from skl1proj._matrix import Center, RandomMatrix
+from skl1proj._units import fit_xi_scale
+from skl1proj._validation import Array, Data, is_dask, refuse_overflow
+from skl1proj.metrics._estimates import Estimate
+from skl1proj.metrics._exact import Manhattan, paired_distances
+from skl1proj.metrics._search import nearest, smallest, within
+
+# The scan rounds more than the final float64 distances do, so it keeps a little extra.
+_SPARE_NEIGHBORS = 8
+_SPARE_RADIUS = 1e-4
+
+
+@dataclass(frozen=True)
+class Index:
+    """What a search reads. `rows` or `sketches` is None if they are not kept."""
+
+    rows: Data
+    sketches: Data
+    center: Center | None  # None if the input is sketches already
+    seed: int
+    method: str
+    scale: float
+    n_jobs: int | None
+    verbose: bool
+
+    def label(self, text: str) -> str | None:
+        """Return the title of a progress bar, or None for silence."""
+        return text if self.verbose else None
+
+    def with_sketches(self, sketches: Data) -> Self:
+        """Return this index with other sketches, and the scale that suits them."""
+        if is_dask(sketches):
+            sketches = sketches.persist()
+        xi = self.method == "xi"
+        scale = fit_xi_scale(sketches, self.seed, sketches=True) if xi else 1.0
+        return replace(self, sketches=sketches, scale=scale)
+
+    def sketch(self, X: Data, k: int | None = None, dtype: type | None = None) -> Data:
+        """Sketch rows, by default to match the stored sketches."""
+        if self.center is None:
+            return X
+        matrix = RandomMatrix(self.seed, k or self.sketches.shape[1])
+        dtype = dtype or self.sketches.dtype.type
+        label = self.label("Sketching") if k else None
+        return matrix.project(X, self.center, self.n_jobs, label, dtype)
+
+    def scan(
+        self, queries: Array, count: int, label: str | None
+    ) -> tuple[Array, Array]:
+        """Find the sketches nearest to some others: estimated distances and indices."""
+        estimate = Estimate(self.method, self.scale)
+        values, found = nearest(
+            estimate, queries, self.sketches, count, self.n_jobs, label
+        )
+        distances = estimate.finish(values, queries.shape[1])
+        return refuse_overflow(distances, "distances"), found
+
+    def nearest(
+        self, Q: Data, count: int, n_candidates: int | None, sketches: Data = None
+    ) -> tuple[Array, Array]:
+        """Find `count` neighbours: exactly if `n_candidates` is None and rows are kept.
+
+        `sketches` are those of Q, if they are at hand.
+        """
+        label = self.label("Searching")
+        if self.rows is not None and n_candidates is None:
+            depth = count + _SPARE_NEIGHBORS
+            values, found = nearest(
+                Manhattan(), Q, self.rows, depth, self.n_jobs, label
+            )
+            refuse_overflow(values[:, :count], "distances")
+        else:
+            sketches = self.sketch(Q) if sketches is None else sketches
+            distances, found = self.scan(sketches, max(count, n_candidates or 0), label)
+            if self.rows is None:
+                return distances, found
+        queries = np.repeat(np.arange(len(found)), found.shape[1])
+        distances = paired_distances(
+            Q, self.rows, queries, found.ravel(), 1, self.n_jobs
+        )
+        return smallest(distances.reshape(found.shape), found, count)
+
+    def within(
+        self, Q: Data, radius: float, sketches: Data = None
+    ) -> tuple[Array, ...]:
+        """List queries, rows and distances within `radius`; exact if rows are kept."""
+        options = self.n_jobs, self.label("Searching")
+        if self.rows is None:
+            estimate = Estimate(self.method, self.scale)
+            sketches = self.sketch(Q) if sketches is None else sketches
+            return within(estimate, sketches, self.sketches, radius, *options)
+        reach = radius * (1 + _SPARE_RADIUS)
+        queries, found, _ = within(Manhattan(), Q, self.rows, reach, *options)
+        distances = paired_distances(Q, self.rows, queries, found, 1, self.n_jobs)
+        inside = distances <= radius
+        return queries[inside], found[inside], distances[inside]

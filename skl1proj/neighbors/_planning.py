@@ -1,0 +1,173 @@
+"""Choose the path, the sketch size and the candidates, from a measured recall."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skl1proj._rows import sample, take
+from skl1proj._validation import Array, Data
+from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._search import nearest
+from skl1proj.neighbors._costs import Costs
+from skl1proj.neighbors._index import Index
+
+_SIZES = (128, 64, 256, 512, 1024)  # in the order in which they are considered
+_MOST_CANDIDATES = 2**14
+_STANDARD_ERRORS = 2.5  # the margin, for the luck of the sample
+
+
+class LowRecallWarning(UserWarning):
+    """The sketches find fewer of the true neighbours than `target_recall` asks.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skl1proj.neighbors import LowRecallWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", LowRecallWarning)
+    """
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An index, the candidates to re-rank (None for no sketches), and the recall."""
+
+    index: Index
+    n_candidates: int | None
+    recall: float
+
+
+class _Apart(Manhattan):
+    """L1 with copies at infinity: they are easy to find, and new queries lack them."""
+
+    def block(self, A: Data, B: Data) -> Array:
+        distances = super().block(A, B)
+        return np.where(distances == 0, np.inf, distances)
+
+
+def probe_size(target: float) -> int:
+    """Return how many rows it takes to tell a recall of `target` from a lower one."""
+    return int(np.clip(6 / max(1 - target, 1e-9), 128, 1024))
+
+
+class Probe:
+    """Sampled training rows as queries, with their true neighbours."""
+
+    def __init__(
+        self, index: Index, count: int, target: float, *, copies: bool = False
+    ) -> None:
+        self.count, self.target = count, target
+        self.ids = sample(index.rows.shape[0], probe_size(target), index.seed)
+        values, self.truth = nearest(
+            Manhattan() if copies else _Apart(),
+            take(index.rows, self.ids),
+            index.rows,
+            count + copies,
+            index.n_jobs,
+            index.label("Measuring recall"),
+        )
+        self.real = np.isfinite(values) & (self.truth != self.ids[:, None])
+
+    def ranks(self, index: Index, depth: int) -> Array:
+        """Say how many candidates find each true neighbour; inf if `depth` do not."""
+        found = index.scan(take(index.sketches, self.ids), depth, None)[1]
+        ranks = np.zeros(self.truth.shape)
+        for row, (candidates, truth) in enumerate(zip(found, self.truth, strict=True)):
+            order = np.argsort(candidates)
+            places = order[np.searchsorted(candidates[order], truth) % len(order)]
+            ranks[row] = np.where(candidates[places] == truth, places + 1, np.inf)
+        return ranks
+
+    def recalls(self, ranks: Array, n_candidates: int) -> Array:
+        """Return the recall of each query."""
+        missed = (self.real & (ranks > n_candidates)).sum(axis=1)
+        return 1 - missed / np.maximum(1, self.real.sum(axis=1))
+
+    def reaches_target(self, ranks: Array, n_candidates: int) -> bool:
+        """Tell whether the recall is on target with a margin."""
+        # One poor query is added, so that a sample without a miss still has a spread.
+        recalls = np.append(self.recalls(ranks, n_candidates), 0.5)
+        margin = _STANDARD_ERRORS * recalls.std() / math.sqrt(len(recalls))
+        return bool(recalls.mean() - margin >= self.target)
+
+    def plan(self, index: Index, least: int, most: int) -> tuple[Plan, bool]:
+        """Find the fewest candidates that reach the target, and say if any do."""
+        n_rows = index.rows.shape[0]
+        most = min(n_rows, max(least, most))
+        n_candidates, ranks = min(least, most), self.ranks(index, most)
+        while True:
+            reached = n_candidates == n_rows or self.reaches_target(ranks, n_candidates)
+            if reached or n_candidates == most:
+                recall = float(self.recalls(ranks, n_candidates).mean())
+                return Plan(index, n_candidates, recall), reached
+            n_candidates = min(most, math.ceil(1.05 * n_candidates))
+
+
+def sketch_type(rows: Data) -> type:
+    """Pick float32, which scans twice as fast, unless these rows outrange it."""
+    peak = float(abs(rows).max())
+    return np.float32 if 1e-12 < peak < 1e12 else np.float64
+
+
+def plan_search(
+    index: Index,
+    count: int,
+    target: float,
+    *,
+    forced: bool,
+    n_components: int | None,
+    n_candidates: int | None,
+) -> Plan:
+    """Plan the cheapest search that reaches the target; by sketches, if `forced`."""
+    n_rows = index.rows.shape[0]
+    rows = take(index.rows, sample(n_rows, probe_size(target), index.seed))
+    costs = Costs(rows, n_rows, index.method)
+    sizes = [n_components] if n_components else _SIZES
+    least = max(count + 1, n_candidates or 2 * count)
+    most = n_candidates or _MOST_CANDIDATES
+
+    best, best_rank = Plan(index, None, 1.0), (math.inf, math.inf)
+    if not forced:
+        best_rank = 0, costs.exact
+        most = min(most, int(costs.exact / costs.candidate))
+        probing = costs.exact * rows.shape[0] / costs.n_queries
+        hope = costs.sketch_from_scratch(sizes[0], n_candidates or 10 * count)
+        if target == 1 or hope + probing >= costs.exact:
+            return best
+
+    probe = Probe(index, count, target)
+    needed: float = n_candidates or 0  # at the size tried last
+    last = sizes[0]
+    for k in sizes:
+        # Doubling k divides the candidates that are needed by 3 at best.
+        hope = costs.sketch_from_scratch(k, max(least, needed * (last / k) ** 1.6))
+        if k != sizes[0] and ((0, hope) >= best_rank or (k < last and best_rank[0])):
+            continue
+        sketches = index.sketch(index.rows, k, sketch_type(rows))
+        plan, reached = probe.plan(index.with_sketches(sketches), least, most)
+        needed, last = plan.n_candidates or 0, k
+        rank = (0 if reached else 2 - plan.recall), costs.sketch(k, needed)
+        if rank < best_rank:
+            best, best_rank = plan, rank
+        if not reached and not n_candidates:
+            needed *= max(1, target / max(plan.recall, 0.01)) ** 2
+    return best
+
+
+def plan_more_neighbors(
+    index: Index, count: int, target: float, least: int
+) -> int | None:
+    """Find the candidates for more neighbours than were planned; None to be exact."""
+    most = max(4 * count, min(_MOST_CANDIDATES, index.rows.shape[0] // 8))
+    plan, reached = Probe(index, count, target).plan(index, max(least, 2 * count), most)
+    return plan.n_candidates if reached else None
+
+
+def plan_sketches_alone(index: Index, count: int, target: float, k: int) -> Plan:
+    """Sketch the rows, measure the recall without re-ranking, and drop the rows."""
+    dtype = np.float64 if index.rows.dtype == np.float64 else np.float32
+    index = index.with_sketches(index.sketch(index.rows, k, dtype))
+    probe = Probe(index, count, target, copies=True)
+    recall = probe.recalls(probe.ranks(index, count + 1), count + 1).mean()
+    return Plan(replace(index, rows=None), None, float(recall))

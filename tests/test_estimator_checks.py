@@ -1,0 +1,27 @@
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from skl1proj import (
+    CauchyRandomProjection,
+    L1NeighborsTransformer,
+    StableRandomProjection,
+    SubGaussianBulkJL,
+    XiMetricTransformer,
+)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataDimensionalityWarning")
+@pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
+@parametrize_with_checks(
+    [
+        CauchyRandomProjection(),
+        XiMetricTransformer(),
+        XiMetricTransformer("precomputed"),
+        SubGaussianBulkJL(),
+        StableRandomProjection(p=1.5),
+        L1NeighborsTransformer(),
+        L1NeighborsTransformer(algorithm="sketch"),
+    ]
+)
+def test_estimator_follows_scikit_learn_conventions(estimator, check):
+    check(estimator)

@@ -10,8 +10,9 @@ from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._exact import Manhattan, paired_distances
 from skl1proj.metrics._search import pairwise
 
-SCALE_ROWS = 256
+_SCALE_ROWS = 256
 _CENTER_ROWS = 31
+_HARMLESS_OFFSET = 4  # times the spread: it costs two bits, and centring costs a copy
 
 # The xi estimate is at its best from a scaled distance of 10 upwards. A sample's
 # neighbours are farther apart than those of all the data, so aim well above that.
@@ -19,7 +20,7 @@ _NEAR_DISTANCE = 100.0
 
 
 def central_point(X: Data, seed: int) -> Center:
-    """Return the coordinate-wise median of a few rows.
+    """Return the coordinate-wise median of a few rows, or 0 if they spread as widely.
 
     Subtracting it keeps a large common offset from using up the digits of float32
     sketches. A median is mostly zero for sparse data, and exact for whole numbers.
@@ -36,14 +37,17 @@ def central_point(X: Data, seed: int) -> Center:
     else:
         columns = np.arange(rows.shape[1])
     median = np.sort(rows, axis=0)[len(rows) // 2].astype(np.float64)
-    return columns[median != 0].astype(np.int64), median[median != 0]
+    with np.errstate(over="ignore"):
+        spread = np.median(np.abs(rows - median).sum(axis=1))
+        kept = (median != 0) & (np.abs(median).sum() > _HARMLESS_OFFSET * spread)
+    return columns[kept].astype(np.int64), median[kept]
 
 
 def fit_xi_scale(
     X: Data, seed: int, *, p: float = 1.0, sketches: bool = False
 ) -> float:
     """Return the factor for the xi metric. X is data, or else Cauchy `sketches`."""
-    rows = take(X, sample(X.shape[0], SCALE_ROWS, seed))
+    rows = take(X, sample(X.shape[0], _SCALE_ROWS, seed))
     n = rows.shape[0]
     if sketches:  # uncorrected, as a scale need not be exact and k may be 1
         distances = np.exp(Estimate("geometric_mean").block(rows, rows), dtype=float)

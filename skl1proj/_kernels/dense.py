@@ -94,6 +94,48 @@ def manhattan(A: Array, B: Array) -> Array:
     return out[: len(A), : len(B)]
 
 
+@inline
+def _stretch_distance(A: Array, a: int, B: Array, b: int, steps: int) -> float:
+    """Sum the gaps of twice `steps` vectors, from the flat positions a and b."""
+    lanes = VECTOR_BYTES // A.itemsize
+    even = odd = gaps(full(A, 0), full(A, 0))
+    for step in range(steps):
+        c = 2 * lanes * step
+        even = even + gaps(load(A, a + c), load(B, b + c))
+        odd = odd + gaps(load(A, a + c + lanes), load(B, b + c + lanes))
+    return total(even + odd)
+
+
+@kernel
+def _add_paired(
+    A: Array, B: Array, first: Array, second: Array, left: Array, out: Array
+) -> None:
+    width, step = A.shape[1], 2 * VECTOR_BYTES // A.itemsize
+    whole, stretch = width - width % step, left.shape[1]
+    for start in range(0, whole, stretch):
+        length = min(stretch, whole - start)
+        _pack(A, range(len(A)), start, start + length, 1, left)
+        for pair in range(len(out)):
+            a, b = first[pair] * length, second[pair] * width + start
+            out[pair] += _stretch_distance(left, a, B, b, length // step)
+    for pair in range(len(out)):
+        for c in range(whole, width):
+            gap = np.float64(A[first[pair], c]) - np.float64(B[second[pair], c])
+            out[pair] += abs(gap)
+
+
+def paired_manhattan(A: Array, B: Array, first: Array, second: Array) -> Array:
+    """Compute L1 distances of ``A[first]`` and ``B[second]``, rounded as `manhattan`.
+
+    It goes a stretch of columns at a time. If A has few rows and `second` is sorted,
+    A's stretch stays in the cache, and each row of B comes from memory only once.
+    """
+    out = np.zeros(len(first))
+    left = aligned((len(A), _STRETCH_BYTES // A.itemsize), A.dtype)
+    _add_paired(A, B, first, second, left, out)
+    return out
+
+
 @kernel(reorder=True)
 def paired_powers(
     A: Array, B: Array, first: Array, second: Array, p: float, out: Array

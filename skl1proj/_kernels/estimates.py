@@ -114,6 +114,27 @@ def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
                         out[i, j] = rho_of_pair(u, B[j], scale)
 
 
+@kernel
+def rough_rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
+    """Compute rho to within 0.06, to choose candidates: far less than its own noise.
+
+    The bits of a positive float, read as an integer, are a piecewise-linear logarithm.
+    Halving them gives a square root, and summing them the logarithm of a product.
+    """
+    count, k, _ = tiles.shape
+    nat = math.log(2) / (1 << np.finfo(A.dtype).nmant)
+    for t in range(count):
+        tile = tiles[t]
+        for i in range(len(A)):
+            u = A[i]
+            one, logs = reinterpret(full(u, 1)), full(u, 0)
+            for c in range(k):
+                a = _gap(u, tile, c) * scale
+                root = reinterpret((reinterpret(a) >> 1) + (one >> 1)) + 1
+                logs = logs + to_float(reinterpret(root * root * (a + 1)) - one)
+            _put(out, i, t, tile, logs * (nat / (2 * k)))
+
+
 @inline
 def _mean_log(u: Array, tile: Array) -> tuple[Any, Any]:
     """Return the mean logarithm of the untied gaps, and their number."""

@@ -51,7 +51,7 @@ def preservation_report(estimator: Any, X: Any, *, eps: Any = None) -> "pd.DataF
     >>> report = preservation_report(projection, X, eps=[0.05, 0.3])
     >>> report[["eps", "preserved_fraction", "n_pairs"]].round(2)
         eps  preserved_fraction  n_pairs
-    0  0.05                0.7...   1225
+    0  0.05                0.69     1225
     1  0.30                1.00     1225
     """
     import pandas as pd

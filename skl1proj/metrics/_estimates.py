@@ -53,29 +53,29 @@ METHODS = {
     "geometric_mean": _Method(
         lambda A, B, _: tiled(kernels.log_geometric_mean, A, B),
         lambda logs, k, _: np.exp(logs) / geometric_mean_bias(k),
-        0.15,
+        0.13,
     ),
     "median": _Method(
         lambda A, B, _: tiled(kernels.quantile, A, B, 0.5),
         lambda median, k, _: median / median_bias(k),
-        1.7,
+        1.0,
     ),
     "mle": _Method(
         lambda A, B, _: tiled(kernels.mle, A, B),
         lambda root, k, _: root / mle_bias(k),
-        0.75,
+        0.45,
     ),
     "xi": _Method(
         lambda A, B, scale: tiled(kernels.rho, A, B, scale),
         lambda rho, _, scale: mu_inverse(rho) / scale,
-        0.27,
+        0.18,
     ),
     "fractional_moment": _Method(
         lambda A, B, _: tiled(kernels.fractional_moment, A, B),
         lambda estimate, *_: estimate,
-        0.45,
+        0.3,
     ),
-    "interquartile": _Method(_interquartile, lambda estimate, *_: estimate, 3.4),
+    "interquartile": _Method(_interquartile, lambda estimate, *_: estimate, 2.0),
 }
 
 

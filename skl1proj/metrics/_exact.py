@@ -19,7 +19,9 @@ from skl1proj._validation import (
     refuse_overflow,
 )
 from skl1proj.metrics._distance import Distance
-from skl1proj.metrics._search import pairwise
+from skl1proj.metrics._search import pairwise, smallest
+
+_CACHED_QUERIES = 1024
 
 
 class Manhattan(Distance):
@@ -46,7 +48,7 @@ class Manhattan(Distance):
         return out
 
     def pair_cost(self, B: Data) -> float:
-        per_entry = 0.25 if sp.issparse(B) else 0.012 * B.dtype.itemsize
+        per_entry = 0.25 if sp.issparse(B) else 0.006 * B.dtype.itemsize - 0.002
         return 3 + per_entry * entries_per_row(B)
 
     def block_rows(self, B: Data) -> int:
@@ -105,6 +107,32 @@ def paired_distances(
     size = 2**22 / max(entries_per_row(A), entries_per_row(B))
     run(fill, blocks(len(out), size), n_jobs)
     return refuse_overflow(out ** (1 / p), "distances")
+
+
+def shortlist(A: Data, B: Data, found: Array, count: int, n_jobs: int | None) -> Array:
+    """Cut each row of `found`, which lists rows of B, to the `count` nearest to A's.
+
+    The distances are rounded as those of `Manhattan`. Data that the fast kernel cannot
+    read in place keeps all its candidates.
+    """
+    plain = all(isinstance(X, np.ndarray) for X in (A, B)) and B.flags.c_contiguous
+    if not plain or found.shape[1] <= count or np.result_type(A, B) != B.dtype:
+        return found
+    parts = blocks(len(A), _CACHED_QUERIES)
+    distances = np.vstack([_rough(A[rows], B, found[rows], n_jobs) for rows in parts])
+    return smallest(distances, found, count)[1]
+
+
+def _rough(A: Array, B: Array, found: Array, n_jobs: int | None) -> Array:
+    order = np.argsort(found, axis=None)
+    first, second = order // found.shape[1], found.ravel()[order]
+    A, B, out = frozen(A, B.dtype), frozen(B), np.empty(found.size)
+
+    def fill(pairs: slice) -> None:
+        out[order[pairs]] = dense.paired_manhattan(A, B, first[pairs], second[pairs])
+
+    run(fill, blocks(found.size, 2**33 / B[0].nbytes, n_jobs), n_jobs)
+    return out.reshape(found.shape)
 
 
 def _readable(X: Data, rows: Array) -> tuple[Data, Array]:

@@ -19,20 +19,19 @@ class Costs:
     def __init__(self, sample: Data, n_rows: int, method: str) -> None:
         self.n_rows = n_rows
         self.n_queries = max(n_rows / 10, 1_000)  # assumed, to spread the cost of fit
-        self._per_component = METHODS[method].nanoseconds
+        # Candidates are picked by a rough xi, at half the cost of the true one.
+        self._per_component = METHODS[method].nanoseconds / (1 + (method == "xi"))
         entries = entries_per_row(sample)
         if sp.issparse(sample):
-            m, counts = (
-                sample.shape[0],
-                np.unique(sample.indices, return_counts=True)[1],
-            )
+            m = sample.shape[0]
+            counts = np.unique(sample.indices, return_counts=True)[1]
             shared_columns = float(counts @ (counts - 1.0)) / max(1, m * (m - 1))
             self.exact = n_rows * (5 + 1.2 * shared_columns)
-            self.candidate = 100 + 8 * entries
+            self.candidate = 700 + 8 * entries
             self._projection = 30 * entries, 0.5 * entries
         else:
             self.exact = n_rows * Manhattan().pair_cost(sample)
-            self.candidate = 100 + max(0.25, 0.08 * sample.dtype.itemsize) * entries
+            self.candidate = 700 + 0.04 * sample.dtype.itemsize * entries
             self._projection = 0.5 * entries, 0.028 * entries
 
     def projection(self, k: int) -> float:

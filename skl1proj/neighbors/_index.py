@@ -9,8 +9,9 @@ from skl1proj._matrix import Center, RandomMatrix
 from skl1proj._units import fit_xi_scale
 from skl1proj._validation import Array, Data, is_dask, refuse_overflow
 from skl1proj.metrics._estimates import Estimate
-from skl1proj.metrics._exact import Manhattan, paired_distances
+from skl1proj.metrics._exact import Manhattan, paired_distances, shortlist
 from skl1proj.metrics._search import nearest, smallest, within
+from skl1proj.metrics._xi import RoughRho
 
 # The scan rounds more than the final float64 distances do, so it keeps a little extra.
 _SPARE_NEIGHBORS = 8
@@ -29,6 +30,7 @@ class Index:
     scale: float
     n_jobs: int | None
     verbose: bool
+    rerank: bool
 
     def label(self, text: str) -> str | None:
         """Return the title of a progress bar, or None for silence."""
@@ -51,16 +53,11 @@ class Index:
         label = self.label("Sketching") if k else None
         return matrix.project(X, self.center, self.n_jobs, label, dtype)
 
-    def scan(
-        self, queries: Array, count: int, label: str | None
-    ) -> tuple[Array, Array]:
-        """Find the sketches nearest to some others: estimated distances and indices."""
-        estimate = Estimate(self.method, self.scale)
-        values, found = nearest(
-            estimate, queries, self.sketches, count, self.n_jobs, label
-        )
-        distances = estimate.finish(values, queries.shape[1])
-        return refuse_overflow(distances, "distances"), found
+    def candidates(self, queries: Array, count: int, label: str | None) -> Array:
+        """List the `count` stored sketches that seem nearest to each of `queries`."""
+        rough = self.method == "xi" and self.rerank
+        distance = (RoughRho if rough else Estimate)(self.method, self.scale)
+        return nearest(distance, queries, self.sketches, count, self.n_jobs, label)[1]
 
     def nearest(
         self, Q: Data, count: int, n_candidates: int | None, sketches: Data = None
@@ -70,17 +67,20 @@ class Index:
         `sketches` are those of Q, if they are at hand.
         """
         label = self.label("Searching")
-        if self.rows is not None and n_candidates is None:
-            depth = count + _SPARE_NEIGHBORS
-            values, found = nearest(
-                Manhattan(), Q, self.rows, depth, self.n_jobs, label
-            )
+        depth, options = count + _SPARE_NEIGHBORS, (self.n_jobs, label)
+        if sketches is None and (self.rows is None or n_candidates):
+            sketches = self.sketch(Q)
+        if self.rows is None:
+            estimate = Estimate(self.method, self.scale)
+            values, found = nearest(estimate, sketches, self.sketches, count, *options)
+            distances = estimate.finish(values, sketches.shape[1])
+            return refuse_overflow(distances, "distances"), found
+        if n_candidates is None:
+            values, found = nearest(Manhattan(), Q, self.rows, depth, *options)
             refuse_overflow(values[:, :count], "distances")
         else:
-            sketches = self.sketch(Q) if sketches is None else sketches
-            distances, found = self.scan(sketches, max(count, n_candidates or 0), label)
-            if self.rows is None:
-                return distances, found
+            found = self.candidates(sketches, max(count, n_candidates), label)
+            found = shortlist(Q, self.rows, found, depth, self.n_jobs)
         queries = np.repeat(np.arange(len(found)), found.shape[1])
         distances = paired_distances(
             Q, self.rows, queries, found.ravel(), 1, self.n_jobs

@@ -14,6 +14,7 @@ from skl1proj.neighbors._index import Index
 
 _SIZES = (128, 64, 256, 512, 1024)  # in the order in which they are considered
 _MOST_CANDIDATES = 2**14
+_LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
 _STANDARD_ERRORS = 2.5  # the margin, for the luck of the sample
 
 
@@ -59,19 +60,32 @@ class Probe:
     ) -> None:
         self.count, self.target = count, target
         self.ids = sample(index.rows.shape[0], probe_size(target), index.seed)
+        self.rows = take(index.rows, self.ids)
         values, self.truth = nearest(
             Manhattan() if copies else _Apart(),
-            take(index.rows, self.ids),
+            self.rows,
             index.rows,
             count + copies,
             index.n_jobs,
             index.label("Measuring recall"),
         )
         self.real = np.isfinite(values) & (self.truth != self.ids[:, None])
+        self.radii = np.where(self.real, values, 0).max(axis=1, keepdims=True)
+
+    def crowding(self, k: int) -> float:
+        """Return the share of rows that k components cannot tell from a neighbour.
+
+        These are the rows within one standard error of the farthest true neighbour.
+        """
+        queries = slice(0, 128)
+        distances = _Apart().block(self.rows[queries], self.rows[queries])
+        with np.errstate(over="ignore"):
+            reach = self.radii[queries] * math.exp(math.pi / 2 / math.sqrt(k))
+        return float(np.mean(distances < reach))
 
     def ranks(self, index: Index, depth: int) -> Array:
         """Say how many candidates find each true neighbour; inf if `depth` do not."""
-        found = index.scan(take(index.sketches, self.ids), depth, None)[1]
+        found = index.candidates(take(index.sketches, self.ids), depth, None)
         ranks = np.zeros(self.truth.shape)
         for row, (candidates, truth) in enumerate(zip(found, self.truth, strict=True)):
             order = np.argsort(candidates)
@@ -95,8 +109,11 @@ class Probe:
         """Find the fewest candidates that reach the target, and say if any do."""
         n_rows = index.rows.shape[0]
         most = min(n_rows, max(least, most))
-        n_candidates, ranks = min(least, most), self.ranks(index, most)
+        n_candidates, depth = min(least, most), 0
         while True:
+            if n_candidates > depth:
+                depth = min(most, max(1024, 4 * n_candidates))
+                ranks = self.ranks(index, depth)
             reached = n_candidates == n_rows or self.reaches_target(ranks, n_candidates)
             if reached or n_candidates == most:
                 recall = float(self.recalls(ranks, n_candidates).mean())
@@ -123,20 +140,25 @@ def plan_search(
     n_rows = index.rows.shape[0]
     rows = take(index.rows, sample(n_rows, probe_size(target), index.seed))
     costs = Costs(rows, n_rows, index.method)
-    sizes = [n_components] if n_components else _SIZES
+    sizes = [n_components] if n_components else list(_SIZES)
     least = max(count + 1, n_candidates or 2 * count)
     most = n_candidates or _MOST_CANDIDATES
 
     best, best_rank = Plan(index, None, 1.0), (math.inf, math.inf)
     if not forced:
-        best_rank = 0, costs.exact
+        best_rank = 0, costs.exact / _LEAST_GAIN
         most = min(most, int(costs.exact / costs.candidate))
         probing = costs.exact * rows.shape[0] / costs.n_queries
         hope = costs.sketch_from_scratch(sizes[0], n_candidates or 10 * count)
-        if target == 1 or hope + probing >= costs.exact:
+        if target == 1 or hope + probing >= best_rank[1]:
             return best
 
     probe = Probe(index, count, target)
+    if not forced and not n_candidates:
+        crowds = {k: n_rows * probe.crowding(k) / 2 for k in sizes}
+        sizes = [k for k in sizes if costs.sketch(k, crowds[k]) < best_rank[1]]
+        if not sizes:
+            return best
     needed: float = n_candidates or 0  # at the size tried last
     last = sizes[0]
     for k in sizes:

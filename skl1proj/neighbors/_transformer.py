@@ -294,8 +294,7 @@ class L1NeighborsTransformer(
         """Plan the search of these rows, and store it."""
         if self.rerank and hasattr(X, "flags"):
             X = frozen(X)  # re-ranking reads whole rows
-        options = self.seed_, self.method, 1.0, self.n_jobs, bool(self.verbose)
-        index = Index(X, None, None, *options)
+        index = self._new_index(X, None, None, 1.0)
         count, target = int(self.n_neighbors), self.target_recall
         k = None if isinstance(self.n_components, str) else int(self.n_components)
         if self.n_components == "precomputed":
@@ -345,9 +344,14 @@ class L1NeighborsTransformer(
         self.effective_metric_ = "manhattan"
         self.n_samples_fit_ = self._n_features_out = n_rows
 
+    def _new_index(
+        self, rows: Data, sketches: Data, center: Any, scale: float
+    ) -> Index:
+        options = self.n_jobs, bool(self.verbose), bool(self.rerank)
+        return Index(rows, sketches, center, self.seed_, self.method, scale, *options)
+
     def _stored(self) -> Index:
-        options = self.seed_, self.method, self._scale, self.n_jobs, bool(self.verbose)
-        return Index(self._rows, self._sketches, self._center, *options)
+        return self._new_index(self._rows, self._sketches, self._center, self._scale)
 
     def _index(self) -> Index:
         """Return the index, first joining the chunks that `partial_fit` has added."""

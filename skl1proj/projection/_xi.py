@@ -28,7 +28,8 @@ class XiMetricTransformer(L1Projection):
     The metric is `~skl1proj.metrics.xi_distance`. It is close to an increasing
     function of the L1 distance, so it finds the same neighbours, and trees may use it.
     ``transform(X)`` is ``(X - center) @ components_.T``, where the centre is a median
-    of some training rows. Read more in :doc:`/guide/sketches`.
+    of some training rows if they lie far from the origin, and else 0. Read more in
+    :doc:`/guide/sketches`.
 
     Parameters
     ----------

@@ -1,0 +1,324 @@
+"""The four trace estimators, each able to grow without repeating a product.
+
+In the comments, M' is the conjugate transpose of M.
+
+References
+----------
+Meyer, Musco, Musco and Woodruff, "Hutch++: Optimal Stochastic Trace Estimation", 2021.
+Epperly, Tropp and Webber, "XTrace: Making the Most of Every Sample in Stochastic Trace
+Estimation", 2024.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.linalg import qr
+
+from skl1proj._parallel import blocks
+from skl1proj._params import check_output_size
+from skl1proj._validation import Array
+from skl1proj.trace._functions import NEGATIVE
+from skl1proj.trace._interval import Samples
+from skl1proj.trace._operator import (
+    EPS,
+    Operator,
+    binary_scale,
+    check_hermitian_products,
+)
+from skl1proj.trace._probes import Probes
+
+
+class Method(ABC):
+    """A way to spend products with an operator on samples of its trace."""
+
+    least = 2
+    """The fewest products that give an error bar."""
+    first = 30
+    """The products spent before an adaptive run may stop."""
+    step = 1
+    """The products come in multiples of this."""
+    stores_vectors = True
+
+    def __init__(self, A: Operator, probes: Probes, diagonal: bool = False) -> None:
+        self.A = A
+        self.probes = probes
+        self.wants_diagonal = diagonal
+        self.size = 0
+        self.start()
+
+    def extend(self, size: int) -> None:
+        """Bring the number of products up to `size`."""
+        if self.stores_vectors:
+            remedy = "Lower n_matvecs, or use method='hutchinson', which stores none."
+            check_output_size((self.A.n, 2 * size), np.float64, remedy)
+        if size > self.size:
+            self.grow(size)
+            self.size = size
+
+    @abstractmethod
+    def start(self) -> None:
+        """Set up the state before any product."""
+
+    @abstractmethod
+    def grow(self, size: int) -> None:
+        """Take the products from `self.size` to `size`."""
+
+    @abstractmethod
+    def samples(self, size: int) -> Samples:
+        """Return the samples that a run of only `size` products would give."""
+
+    @abstractmethod
+    def diagonal(self) -> Array:
+        """Return an unbiased estimate of the diagonal, from all the products."""
+
+
+class Hutchinson(Method):
+    """Independent quadratic forms v'Av; only a few blocks are held at a time."""
+
+    stores_vectors = False
+
+    def start(self) -> None:
+        self.forms = np.empty(0)
+        self.sums = np.zeros((2, 1))
+
+    def grow(self, size: int) -> None:
+        check_output_size((size,), np.float64, "Lower n_matvecs.")
+        forms = [self.forms]
+        for s in blocks(size - self.size, 16 * self.A.width):
+            start, stop = self.size + s.start, self.size + s.stop
+            for values, sums in self.A.map(self._block, start, stop):
+                forms.append(values)
+                self.sums = self.sums + sums
+        self.forms = np.concatenate(forms)
+
+    def _block(self, start: int, stop: int) -> tuple[Array, Array | float]:
+        V = self.probes(start, stop)
+        Y = self.A(V)
+        if not self.wants_diagonal:
+            return _dots(V, Y), 0.0
+        return _dots(V, Y), np.stack([_dots(V.T, Y.T), _dots(V.T, V.T)])
+
+    def samples(self, size: int) -> Samples:
+        return Samples(self.forms[:size])
+
+    def diagonal(self) -> Array:
+        # Dividing by Σv² rather than by the count removes the diagonal's own noise.
+        return self.sums[0] / self.sums[1]
+
+
+class _Deflation(Method):
+    """Probes V with Y = AV, and an orthonormal basis Q with Z = AQ."""
+
+    def start(self) -> None:
+        self.V = self.Y = self.Q = self.Z = np.empty((self.A.n, 0))
+
+    def add_probes(self, V: Array) -> Array:
+        """Store probes and their products, and return the products."""
+        Y = self.A.times(V)
+        self.V, self.Y = np.hstack([self.V, V]), np.hstack([self.Y, Y])
+        return Y
+
+    def add_to_basis(self, Y: Array) -> None:
+        """Extend Q by as many columns as Y has, so that it spans them."""
+        # Unlike Gram-Schmidt, Householder stays orthogonal when Y adds no direction.
+        both = np.hstack([self.Q, Y / binary_scale(Y)])
+        new = qr(both, mode="economic", check_finite=False)[0][:, self.Q.shape[1] :]
+        self.Q = np.hstack([self.Q, new])
+        self.Z = np.hstack([self.Z, self.A.times(new)])
+
+
+class HutchPlusPlus(_Deflation):
+    """The exact trace on a sketch of A's range, and Hutchinson on the rest."""
+
+    least = 6
+    first = 48
+    step = 3
+
+    def grow(self, size: int) -> None:
+        V = self.probes(2 * self.size // 3, 2 * size // 3)
+        self.add_to_basis(self.A.times(V[:, ::2]))
+        self.add_probes(V[:, 1::2])
+
+    def samples(self, size: int) -> Samples:
+        V, Y, Q, Z = (M[:, : size // 3] for M in (self.V, self.Y, self.Q, self.Z))
+        W = _adjoint(Q) @ V
+        return Samples(_dots(Q, Z).sum() + _dots(V - Q @ W, Y - Z @ W))
+
+    def diagonal(self) -> Array:
+        V, Y, Q, Z = self.V, self.Y, self.Q, self.Z
+        rest = Y - Z @ (_adjoint(Q) @ V)
+        return _dots(Q.T, Z.T) + _dots(V.T, rest.T) / V.shape[1]
+
+
+class XTrace(_Deflation):
+    """Hutch++ in which each probe in turn is left out of the sketch, to test it."""
+
+    least = 8
+    first = 32
+    step = 2
+
+    def grow(self, size: int) -> None:
+        self.add_to_basis(self.add_probes(self.probes(self.size // 2, size // 2)))
+
+    def _leave_one_out(self, k: int) -> tuple[Array, Array, Array, Array]:
+        """Return S, W = Q'V, U and AU.
+
+        Without probe i the basis loses the direction Qsᵢ, and uᵢ is the part of that
+        probe outside what remains.
+        """
+        V, Y, Q, Z = (M[:, :k] for M in (self.V, self.Y, self.Q, self.Z))
+        # S is inv(R') with unit columns. At low rank the floor on the singular values
+        # sends each sᵢ into R's null space, where dropping it loses nothing.
+        left, sigma, right = np.linalg.svd(_adjoint(Q) @ (Y / binary_scale(Y)))
+        S = (left / np.maximum(sigma / (sigma[0] or 1), EPS)) @ right
+        S /= np.linalg.norm(S, axis=0)
+        W = _adjoint(Q) @ V
+        X = W - S * _dots(S, W)
+        return S, W, V - Q @ X, Y - Z @ X
+
+    def samples(self, size: int) -> Samples:
+        k = size // 2
+        Q, Z = self.Q[:, :k], self.Z[:, :k]
+        S, W, U, AU = self._leave_one_out(k)
+        H = _adjoint(Q) @ Z
+        SHS = _adjoint(S) @ H @ S
+        form, length = _dots(U, AU)[:, None], _dots(U, U).real[:, None]
+
+        # Without probe j too, the basis also loses the unit vector d = (sⱼ - c sᵢ) / r,
+        # and uᵢ gains g Qd. Each array below is indexed [i, j].
+        c = _adjoint(S) @ S
+        r2, r = _pair_gaps(c)
+
+        def along_d(M: Array) -> Array:
+            """Turn M[i, j], linear in sⱼ, into the same expression in d."""
+            return (M - c * _own(M)) / r
+
+        g = along_d(_adjoint(W) @ S).conj()
+        dHd = (_own(SHS).T - c * SHS.T - c.conj() * SHS + abs(c) ** 2 * _own(SHS)) / r2
+        uAd = along_d(_adjoint(U) @ Z @ S)
+        dAu = along_d(_adjoint(AU) @ Q @ S).conj()
+        form2 = form + g * uAd + g.conj() * dAu + abs(g) ** 2 * dHd
+
+        if _can_normalise(self.probes, self.Y):
+            form = form * (self.A.n - k + 1) / length
+            form2 = form2 * (self.A.n - k + 2) / (length + abs(g) ** 2)
+        values = np.trace(H) - _own(SHS) + form
+        return Samples(values[:, 0], _off_diagonal(form - form2 + dHd))
+
+    def diagonal(self) -> Array:
+        V, Q, Z = self.V, self.Q, self.Z
+        S, _, _, AU = self._leave_one_out(V.shape[1])
+        rest = _dots(V.T, AU.T) - _dots((Q @ S).T, (Z @ S).T)
+        return _dots(Q.T, Z.T) + rest / V.shape[1]
+
+
+class XNysTrace(_Deflation):
+    """XTrace with the Nyström approximation Y inv(V'Y) Y', for semidefinite A."""
+
+    least = 4
+    first = 32
+
+    def grow(self, size: int) -> None:
+        V = self.probes(self.size, size)
+        Y = self.add_probes(V)
+        if self.size == 0:
+            check_hermitian_products(V, Y, self.A.precision)
+
+    def _factor(self, k: int) -> tuple[Array, Array, float, float]:
+        """Return B, F, ridge and scale: FF' = inv(V'Y + ridge I), and B = YF.
+
+        Y is in units of `scale`. The paper shifts A to make V'Y invertible. A ridge at
+        the level of its rounding does that too, keeps every sample unbiased, and leaves
+        no multiple of n to subtract.
+        """
+        scale = binary_scale(self.Y[:, :k])
+        Y = self.Y[:, :k] / scale
+        H = self.V[:, :k].T @ Y
+        eigenvalues, vectors = np.linalg.eigh((H + _adjoint(H)) / 2)
+        check_semidefinite(eigenvalues, self.A)
+        noise = max(np.linalg.norm(H - _adjoint(H)), -2 * eigenvalues[0])
+        ridge = max(noise, 4 * EPS * eigenvalues[-1], EPS**2)
+        F = vectors / np.sqrt(eigenvalues + ridge)
+        return Y @ F, F, ridge, scale
+
+    def samples(self, size: int) -> Samples:
+        if not self.Y[:, :size].any():
+            return Samples(np.zeros(size))
+        B, F, ridge, scale = self._factor(size)
+        BB = _adjoint(B) @ B
+        # Without probe i the approximation loses Bfᵢfᵢ'B', where fᵢ is the unit vector
+        # along column i of F'; what remains misses vᵢ'Avᵢ by 1 / Kᵢᵢ - ridge, K = FF'.
+        K = _dots(F.T, F.T).real[:, None]
+        f = F / np.sqrt(K)
+        c, C = f @ _adjoint(f), f @ BB @ _adjoint(f)
+        r2, _ = _pair_gaps(c)
+        lost = _own(C).real
+        lost2 = (lost + lost.T - 2 * (c.conj() * C).real) / r2
+        form, form2 = 1 / K - ridge, 1 / (K * r2) - ridge
+
+        if _can_normalise(self.probes, self.Y):
+            V = self.V[:, :size]
+            G = np.linalg.inv(V.T @ V)
+            form = form * (self.A.n - size + 1) * _own(G)
+            form2 = form2 * (self.A.n - size + 2) * (_own(G) - G**2 / _own(G).T)
+        values = np.trace(BB).real - lost + form
+        changes = _off_diagonal(form - lost - form2 + lost2)
+        return Samples(scale * values[:, 0], scale * changes)
+
+    def diagonal(self) -> Array:
+        B, F, _, scale = self._factor(self.size)
+        YK, K = B @ _adjoint(F), _dots(F.T, F.T).real
+        rest = ((self.V * YK).real - abs(YK) ** 2) @ (1 / K)
+        return scale * (_dots(B.T, B.T).real + rest / self.size)
+
+
+METHODS: dict[str, type[Method]] = {
+    "hutchinson": Hutchinson,
+    "hutch++": HutchPlusPlus,
+    "xtrace": XTrace,
+    "xnystrace": XNysTrace,
+}
+
+
+def check_semidefinite(values: Array, A: Operator) -> None:
+    """Refuse an operator if one of these quadratic forms of it is negative."""
+    if values.min() < -max(NEGATIVE, 100 * A.precision) * values.max():
+        raise ValueError(
+            f"method='xnystrace' needs {A.name} to be positive semidefinite, but it is "
+            "indefinite or negative: v'Av < 0 for some v. Use method='xtrace'."
+        )
+
+
+def _can_normalise(probes: Probes, Y: Array) -> bool:
+    """Tell whether a probe's part outside the sketch has a uniform direction.
+
+    If so, its length is noise and can be fixed. Real probes have no uniform direction
+    in a complex subspace.
+    """
+    return probes.rotation_invariant and Y.dtype.kind != "c"
+
+
+def _adjoint(M: Array) -> Array:
+    return M.conj().T
+
+
+def _dots(U: Array, V: Array) -> Array:
+    """Return the inner products of matching columns."""
+    return np.einsum("ij,ij->j", U.conj(), V)
+
+
+def _own(M: Array) -> Array:
+    """Return the diagonal as a column, so that [i, j] reads M[i, i]."""
+    return M.diagonal()[:, None]
+
+
+def _pair_gaps(cosines: Array) -> tuple[Array, Array]:
+    """Return the squared sines and the sines between unit vectors, kept above zero."""
+    squares = np.maximum(1 - abs(cosines) ** 2, 16 * EPS)
+    np.fill_diagonal(squares, 1)
+    return squares, np.sqrt(squares)
+
+
+def _off_diagonal(M: Array) -> Array:
+    np.fill_diagonal(M, 0)
+    return M

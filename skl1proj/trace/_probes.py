@@ -1,0 +1,41 @@
+"""Isotropic probe vectors, each a pure function of the seed and its number."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skl1proj._kernels.lanczos import normal_probes, sign_probes
+from skl1proj._validation import Array
+
+
+def _sphere_probes(seed: int, first: int, out: Array) -> None:
+    normal_probes(seed, first, out)
+    out *= np.sqrt(out.shape[1]) / np.linalg.norm(out, axis=1, keepdims=True)
+
+
+DISTRIBUTIONS: dict[str, Callable[[int, int, Array], None]] = {
+    "rademacher": sign_probes,
+    "gaussian": normal_probes,
+    "sphere": _sphere_probes,
+}
+
+
+@dataclass(frozen=True)
+class Probes:
+    """An endless sequence of real vectors v of length `n`, with E vv' = I."""
+
+    n: int
+    distribution: str
+    seed: int
+
+    @property
+    def rotation_invariant(self) -> bool:
+        """Whether a probe's direction is uniform on the sphere."""
+        return self.distribution != "rademacher"
+
+    def __call__(self, start: int, stop: int) -> Array:
+        """Return the probes numbered from `start` to `stop`, as columns."""
+        rows = np.empty((stop - start, self.n))
+        DISTRIBUTIONS[self.distribution](self.seed, start, rows)
+        return rows.T

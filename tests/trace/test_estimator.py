@@ -1,0 +1,197 @@
+import gc
+import pickle
+import weakref
+
+import joblib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.sparse.linalg import aslinearoperator
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
+from skl1proj.trace._methods import METHODS
+
+N = 3000
+CHAIN = sp.diags([-1.0, 3.0, -1.0], [-1, 0, 1], shape=(N, N), format="csr")
+
+
+@parametrize_with_checks([HutchinsonTrace(), HutchinsonTrace(8, method="xtrace")])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize("n_matvecs", [5, 100, "auto"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_budget_that_covers_the_dimension_is_exact(rng, method, n_matvecs, form):
+    X = rng.normal(size=(5, 5))
+    A = X @ X.T
+    fitted = HutchinsonTrace(n_matvecs, method=method, diagonal=True).fit(form(A))
+    assert fitted.interval_ == pytest.approx((np.trace(A), np.trace(A)))
+    assert (fitted.stderr_, fitted.n_matvecs_, fitted.converged_) == (0, 5, True)
+    assert_allclose(fitted.diagonal_, np.diag(A))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_matvecs", [200, "auto"])
+@pytest.mark.parametrize("function", [None, "sqrt"])
+@pytest.mark.parametrize("method", METHODS)
+def test_the_zero_matrix_has_trace_zero(method, function, n_matvecs):
+    fitted = HutchinsonTrace(
+        n_matvecs, method=method, function=function, diagonal=True, random_state=0
+    ).fit(sp.csr_array((500, 500)))
+    assert fitted.interval_ == (0, 0)
+    assert not fitted.diagonal_.any()
+
+
+def test_defaults_are_exact_on_a_small_matrix_of_rank_two(rng):
+    X = rng.normal(size=(200, 2))
+    fitted = HutchinsonTrace(random_state=0).fit(lambda v: X @ (X.T @ v), n=200)
+    assert fitted.trace_ == pytest.approx(np.sum(X**2))
+    assert fitted.n_matvecs_ < 400
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_auto_stops_once_within_eps_and_agrees_with_that_fixed_budget(method):
+    auto = HutchinsonTrace(method=method, eps=0.005, random_state=0).fit(CHAIN)
+    within = auto.history_["radius"] <= 0.005 * auto.history_["trace"]
+    assert auto.converged_
+    assert within.tolist() == [False] * (len(within) - 1) + [True]
+    fixed = HutchinsonTrace(auto.n_matvecs_, method=method, random_state=0).fit(CHAIN)
+    assert (fixed.trace_, fixed.stderr_) == pytest.approx((auto.trace_, auto.stderr_))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_auto_warns_at_max_matvecs(method):
+    estimator = HutchinsonTrace(method=method, eps=1e-6, max_matvecs=90, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="Raise max_matvecs"):
+        estimator.fit(CHAIN)
+    assert (estimator.converged_, estimator.n_matvecs_) == (False, 90)
+
+
+def test_auto_turns_exact_while_the_budget_still_allows():
+    fitted = HutchinsonTrace(eps=1e-6, max_matvecs=N + 100, random_state=0).fit(CHAIN)
+    assert fitted.interval_ == (3 * N, 3 * N)
+
+
+@pytest.mark.filterwarnings("error")
+def test_auto_stops_on_a_trace_that_is_zero_to_rounding():
+    A = sp.diags([0.1, -0.1], [-1, 1], shape=(20_000, 20_000))
+    fitted = HutchinsonTrace(distribution="gaussian", random_state=0).fit(A)
+    assert fitted.n_matvecs_ == 30
+    assert -1e-11 < fitted.interval_[0] <= 0 <= fitted.interval_[1] < 1e-11
+
+
+def test_a_complex_trace_has_a_complex_interval():
+    A = CHAIN + 2j * sp.eye(N) + sp.eye(N, k=5)
+    fitted = HutchinsonTrace(50, delta=1e-3, random_state=0).fit(A)
+    low, high = fitted.interval_
+    assert low.real < 3 * N < high.real
+    assert low.imag < 2 * N < high.imag
+
+
+def test_a_smaller_delta_widens_the_interval():
+    usual, strict = (
+        np.ptp(HutchinsonTrace(2000, delta=d, random_state=0).fit(CHAIN).interval_)
+        for d in (0.05, 0.001)
+    )
+    assert strict / usual == pytest.approx(3.29 / 1.96, rel=0.05)
+
+
+@pytest.mark.parametrize("function", [None, "log"])
+@pytest.mark.parametrize("method", METHODS)
+def test_threads_do_not_change_the_result(method, function):
+    one, three = (
+        HutchinsonTrace(
+            400 if function else 60,
+            method=method,
+            function=function,
+            n_jobs=n_jobs,
+            random_state=0,
+        ).fit(CHAIN)
+        for n_jobs in (1, 3)
+    )
+    assert one.n_matvecs_ == three.n_matvecs_
+    assert one.interval_ == pytest.approx(three.interval_, rel=1e-10)
+
+
+def test_a_seed_fixes_the_result_and_leaves_the_global_state():
+    before = pickle.dumps(np.random.get_state())  # noqa: NPY002
+    traces = [
+        HutchinsonTrace(10, distribution=name, random_state=0).fit(CHAIN).trace_
+        for name in ["rademacher", "gaussian", "sphere"]
+    ]
+    assert traces == pytest.approx([9017.2, 9035.496308864, 8999.412688933], rel=1e-12)
+    assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
+
+
+def test_the_fitted_estimator_is_plain_data_without_the_operator(tmp_path):
+    def operator(v):
+        return CHAIN @ v
+
+    fitted = HutchinsonTrace(200, method="xtrace", function="log", random_state=0)
+    fitted.fit(operator, n=N)
+    reference = weakref.ref(operator)
+    del operator
+    gc.collect()
+    assert reference() is None
+    assert len(pickle.dumps(fitted)) < 2000
+    joblib.dump(fitted, tmp_path / "trace.joblib")
+    loaded = joblib.load(tmp_path / "trace.joblib", mmap_mode="r")
+    assert loaded.interval_ == fitted.interval_
+
+
+def test_column_names_are_recorded_and_then_forgotten():
+    estimator = HutchinsonTrace().fit(pd.DataFrame(np.eye(2), columns=["a", "b"]))
+    assert estimator.feature_names_in_.tolist() == ["a", "b"]
+    assert not hasattr(estimator.fit(np.negative, n=3), "feature_names_in_")
+    assert estimator.n_features_in_ == 3
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"n_matvecs": 0}, "n_matvecs must"),
+        ({"n_matvecs": 1}, "at least 2 products"),
+        ({"n_matvecs": 7, "method": "xtrace"}, "at least 8 products"),
+        ({"max_matvecs": 10, "function": "log"}, "max_matvecs=10.*at least 16"),
+        ({"method": "hutch"}, "method must"),
+        ({"distribution": "cauchy"}, "distribution must"),
+        ({"function": "logdet"}, "'log'.*got 'logdet'"),
+        ({"eps": 0}, "eps must"),
+        ({"delta": 1}, "delta must"),
+        ({"max_matvecs": 1.5}, "max_matvecs must"),
+        ({"diagonal": "yes"}, "diagonal must"),
+        ({"n_jobs": 0}, "n_jobs must"),
+        ({"random_state": -1}, "random_state must"),
+    ],
+)
+def test_bad_parameters_are_refused(params, message):
+    with pytest.raises(ValueError, match=message):
+        HutchinsonTrace(**params).fit(CHAIN)
+
+
+def test_display_draws_the_history_and_its_band():
+    fitted = HutchinsonTrace(64, random_state=0).fit(CHAIN)
+    display = TraceConvergenceDisplay.from_estimator(fitted, exact=3 * N, color="red")
+    plt.close(display.figure_)
+    sizes = [4, 8, 16, 32, 64]
+    runs = [HutchinsonTrace(size, random_state=0).fit(CHAIN) for size in sizes]
+    assert_array_equal(display.line_.get_xdata(), sizes)
+    assert_allclose(display.line_.get_ydata(), [run.trace_ for run in runs])
+    x, y = display.fill_between_.get_paths()[0].vertices.T
+    assert (y[x == 64].min(), y[x == 64].max()) == pytest.approx(fitted.interval_)
+    assert display.exact_line_.get_ydata()[0] == 3 * N
+    assert display.line_.get_color() == "red"
+
+
+def test_display_needs_a_fitted_trace_estimator():
+    with pytest.raises(NotFittedError):
+        TraceConvergenceDisplay.from_estimator(HutchinsonTrace())
+    with pytest.raises(ValueError, match="fitted HutchinsonTrace"):
+        TraceConvergenceDisplay.from_estimator(CHAIN)

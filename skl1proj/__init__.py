@@ -1,6 +1,7 @@
 """Random sketches and fast Manhattan (L1) distances for scikit-learn."""
 
 from skl1proj import bounds, inspection, metrics
+from skl1proj.cluster import KMedians
 from skl1proj.neighbors import L1NeighborsTransformer
 from skl1proj.projection import (
     CauchyAccumulator,
@@ -9,12 +10,15 @@ from skl1proj.projection import (
     SubGaussianBulkJL,
     XiMetricTransformer,
 )
+from skl1proj.trace import HutchinsonTrace
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CauchyAccumulator",
     "CauchyRandomProjection",
+    "HutchinsonTrace",
+    "KMedians",
     "L1NeighborsTransformer",
     "StableRandomProjection",
     "SubGaussianBulkJL",

@@ -10,6 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from skl1proj._params import check_output_size
+
 Array: TypeAlias = NDArray[Any]
 Data: TypeAlias = Any
 """Validated rows: an ndarray, a canonical float CSR matrix, or a Dask array of them."""
@@ -39,6 +41,7 @@ def check_data(
 
     Dense data of a type outside `dtypes` becomes float64. With an `estimator`, the
     width and the column names are recorded (`reset`) or compared with those of `fit`.
+    Sparse data is made dense unless `sparse`.
     With `lazy`, a Dask array stays one, and its blocks are checked as they are used.
     Other `options` go to `sklearn.utils.check_array`.
     """
@@ -47,9 +50,9 @@ def check_data(
     _refuse_text_columns(X, name)
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
-    if sp.issparse(X) and sparse and X.ndim == 2:
+    if sp.issparse(X) and X.ndim == 2:
         X = X.tocsr()  # first, for DOK and LIL cannot be checked for NaN
-    options |= {"dtype": list(dtypes), "accept_sparse": "csr" if sparse else False}
+    options |= {"dtype": list(dtypes), "accept_sparse": "csr"}
     if estimator is None:
         X = check_array(X, input_name=name, **options)
     else:
@@ -57,6 +60,8 @@ def check_data(
     if not sp.issparse(X):
         return np.asarray(X)
     X = sp.csr_array(X, dtype=float_type(X))
+    if not sparse:
+        return _densify(X, name)
     if not X.has_canonical_format:
         X = X.copy()
         X.sum_duplicates()
@@ -79,6 +84,29 @@ def check_pair(A: Any, B: Any, *, names: str, **options: Any) -> tuple[Data, Dat
             f"another order. Pass {names[1]}[{names[0]}.columns]."
         )
     return first, second
+
+
+def check_values(values: Any, name: str) -> Array:
+    """Validate finite real numbers of any shape, as float32 or float64."""
+    if sp.issparse(values):
+        values = _densify(values, name)
+    if hasattr(values, "columns"):
+        return check_data(values, name=name, sparse=False)
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufO":
+        raise ValueError(f"{name} must be real numbers; got the type {array.dtype}.")
+    array = array.astype(float_type(array), copy=False)
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be free of NaN, infinity and missing values.")
+    return array
+
+
+def check_non_negative(values: Any, name: str) -> Array:
+    """Validate distances of any shape."""
+    array = check_values(values, name)
+    if (array < 0).any():
+        raise ValueError(f"{name} must be non-negative; got {array.min()}.")
+    return array
 
 
 def refuse_overflow(result: Array, what: str) -> Array:
@@ -119,6 +147,11 @@ def _check_dask(
     meta = np.empty((0, 0), X.dtype if X.dtype in dtypes else np.float64)
     check = partial(check_data, dtypes=dtypes, sparse=sparse, ensure_min_samples=0)
     return X.map_blocks(check, meta=meta)
+
+
+def _densify(X: Any, name: str) -> Array:
+    check_output_size(X.shape, X.dtype, f"{name} should hold sketches, not raw data.")
+    return X.toarray()
 
 
 def _refuse_text_columns(X: Any, name: str) -> None:

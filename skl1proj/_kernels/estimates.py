@@ -74,9 +74,10 @@ def rho_of_pair(u: Array, v: Array, scale: float = 1.0) -> float:
     logs = 0.0
     excess = 0.0  # the running product, less 1
     for c in range(len(u)):
-        half = abs(0.5 * np.float64(u[c]) - 0.5 * np.float64(v[c]))
-        a = 2.0 * (half * scale)
-        if a > 1e50:  # where xi(a) = log(a) to rounding
+        x, y = np.float64(u[c]), np.float64(v[c])
+        a = abs(x - y) * scale
+        if a > 1e50:  # where xi(a) = log(a) to rounding, and x - y may overflow
+            half = abs(0.5 * x - 0.5 * y)
             logs += 2.0 * (math.log(half) + math.log(2.0 * scale))
         elif a != 0.0:
             square = a + 2.0 * math.sqrt(a)
@@ -116,7 +117,7 @@ def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
 
 @kernel
 def rough_rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
-    """Compute rho to within 0.06, to choose candidates: far less than its own noise.
+    """Compute rho to within 0.07, to choose candidates: far less than its own noise.
 
     The bits of a positive float, read as an integer, are a piecewise-linear logarithm.
     Halving them gives a square root, and summing them the logarithm of a product.

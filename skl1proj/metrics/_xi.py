@@ -5,10 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import typeof
 
 from skl1proj._kernels.estimates import rho_of_pair, rough_rho
 from skl1proj._kernels.jit import kernel
-from skl1proj._validation import Array, check_pair, float_type, refuse_overflow
+from skl1proj._validation import (
+    FLOATS,
+    Array,
+    check_non_negative,
+    check_pair,
+    check_values,
+    float_type,
+    refuse_overflow,
+)
 from skl1proj.bounds import _xi
 from skl1proj.metrics._estimates import Estimate, tiled
 from skl1proj.metrics._search import pairwise
@@ -33,16 +42,10 @@ class RoughRho(Rho):
 
 
 def _elementwise(function: Callable[[Array], Array], name: str, values: Any) -> Any:
-    if np.iscomplexobj(values):
-        raise ValueError(f"{name} must be real; got complex values. Take abs() first.")
-    x = np.asarray(values, dtype=np.float64)
-    if (bad := ~(np.isfinite(x) & (x >= 0))).any():
-        raise ValueError(
-            f"{name} must be non-negative, without NaN or infinity; got {x[bad][0]}."
-        )
-    dtype = float_type(np.asarray(values))
+    x = check_non_negative(values, name)
     with np.errstate(over="ignore"):
-        return refuse_overflow(np.asarray(function(x), dtype), "results")[()]
+        result = np.asarray(function(x.astype(np.float64, copy=False)), x.dtype)
+    return refuse_overflow(result, "results")[()]
 
 
 def xi(a: Any) -> Any:
@@ -112,7 +115,28 @@ def mu_inverse(rho: Any) -> Any:
 
 
 @kernel
-def xi_distance(u: Array, v: Array) -> float:
+def _compiled_xi_distance(u: Array, v: Array) -> float:
+    if len(u) != len(v) or len(u) == 0:
+        raise ValueError("u and v must be non-empty sketches of the same length.")
+    distance = rho_of_pair(u, v, 1.0)
+    if not np.isfinite(distance):
+        raise ValueError("u or v contains NaN or infinity. Pass finite sketches.")
+    return distance
+
+
+def _vector(values: Any, name: str) -> Array:
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype in FLOATS:
+        return values
+    values = check_values(values, name)
+    if values.ndim != 1 and values.shape[:-1] != (1,):
+        raise ValueError(
+            f"{name} must be one sketch; got shape {values.shape}. For many, use "
+            "pairwise_xi_distances."
+        )
+    return values.ravel()
+
+
+def xi_distance(u: Any, v: Any) -> float:
     """Compute the xi metric between two sketches: the mean of ``xi(abs(u - v))``.
 
     Pass this as `metric` to scikit-learn, SciPy, UMAP or pynndescent. It is a true
@@ -121,7 +145,7 @@ def xi_distance(u: Array, v: Array) -> float:
 
     Parameters
     ----------
-    u, v : ndarray of shape (n_components,)
+    u, v : array-like of shape (n_components,)
         Rows from `~skl1proj.XiMetricTransformer`.
 
     Returns
@@ -136,17 +160,16 @@ def xi_distance(u: Array, v: Array) -> float:
 
     Examples
     --------
-    >>> import numpy as np
     >>> from skl1proj.metrics import xi_distance
-    >>> round(xi_distance(np.array([0.0, 2.0]), np.array([1.0, 2.0])), 4)
+    >>> round(xi_distance([0, 2], [1, 2]), 4)
     0.5199
     """
-    if len(u) != len(v) or len(u) == 0:
-        raise ValueError("u and v must be non-empty sketches of the same length.")
-    distance = rho_of_pair(u, v, 1.0)
-    if not np.isfinite(distance):
-        raise ValueError("u or v contains NaN or infinity. Pass finite sketches.")
-    return distance
+    return _compiled_xi_distance(_vector(u, "u"), _vector(v, "v"))
+
+
+# Compiled callers get the kernel. A pickle gets a name, where a numba function would
+# store bytecode that another Python cannot run.
+xi_distance._numba_type_ = typeof(_compiled_xi_distance)  # type: ignore[attr-defined]
 
 
 def pairwise_xi_distances(A: Any, B: Any = None, *, n_jobs: int | None = None) -> Array:

@@ -398,7 +398,7 @@ class L1NeighborsTransformer(
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = self.n_components != "precomputed"
+        tags.input_tags.sparse = True
         return tags
 
 

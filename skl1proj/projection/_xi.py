@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._matrix import RandomMatrix
@@ -13,6 +12,7 @@ from skl1proj._validation import (
     Array,
     Data,
     check_data,
+    check_non_negative,
     float_type,
     is_dask,
     refuse_overflow,
@@ -141,7 +141,7 @@ class XiMetricTransformer(L1Projection):
             The xi distances.
         """
         check_is_fitted(self)
-        return mu(np.asarray(d, dtype=np.float64) * self.scale_)
+        return mu(_scaled(check_non_negative(d, "d"), self.scale_))
 
     @property
     def _precomputed(self) -> bool:
@@ -182,11 +182,6 @@ class XiMetricTransformer(L1Projection):
         if is_dask(X):
             return X.map_blocks(_scaled, self.scale_, dtype=X.dtype)
         return _scaled(X, self.scale_)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = not self._precomputed
-        return tags
 
     def _estimate(self) -> Estimate:
         return Estimate("xi", unit=1 / self.scale_)

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import integrate
+from scipy.spatial.distance import cdist
+from sklearn.neighbors import BallTree, NearestNeighbors
+
+from skl1proj.metrics import mu, mu_inverse, pairwise_xi_distances, xi, xi_distance
+from skl1proj.metrics._xi import RoughRho
+
+
+def plain_rho(A, B):
+    gaps = np.abs(A.astype(float)[:, None] - B.astype(float))
+    return (np.log1p(np.sqrt(gaps)) + np.log1p(gaps) / 2).mean(axis=2)
+
+
+@pytest.mark.parametrize("d", [1e-6, 0.01, 1, 37, 1e6])
+def test_mu_is_the_mean_of_xi_under_the_cauchy_law(d):
+    def integrand(log_x):  # log|X| has the density sech / pi
+        a = d * np.exp(log_x)
+        return (np.log1p(a**0.5) + np.log1p(a) / 2) / np.cosh(log_x) / np.pi
+
+    mean = integrate.quad(integrand, -80, 80, limit=200, epsabs=0)[0]
+    assert mu(d) == pytest.approx(mean, rel=1e-8)
+
+
+def test_mu_inverse_undoes_mu_over_the_float_range():
+    d = np.append(0, np.logspace(-300, 300, 61))
+    np.testing.assert_allclose(mu_inverse(mu(d)), d, rtol=1e-12)
+
+
+@pytest.mark.parametrize("function", [xi, mu, mu_inverse])
+@pytest.mark.parametrize("value", [-1, np.nan, np.inf, 1j])
+def test_values_outside_the_domain_are_refused(function, value):
+    with pytest.raises(ValueError, match="must be"):
+        function([1, value])
+
+
+@given(arrays(float, (3, 5), elements=st.floats(-1e30, 1e30)))
+def test_rho_is_a_metric(points):
+    D = pairwise_xi_distances(points)
+    np.testing.assert_allclose(D, D.T, rtol=1e-12)
+    same = (points[:, None] == points).all(axis=2)
+    np.testing.assert_array_equal(D == 0, same)
+    assert (D[:, None] <= (D[:, :, None] + D) * (1 + 1e-12)).all()
+
+
+@pytest.mark.parametrize(("dtype", "rtol"), [(np.float32, 1e-5), (np.float64, 1e-12)])
+@pytest.mark.parametrize("exponent", range(-20, 21, 4))
+def test_rho_agrees_with_the_plain_formula(dtype, rtol, exponent, rng):
+    A = (10.0**exponent * rng.standard_cauchy((20, 256))).astype(dtype)
+    A[1], A[2], A[3, 1:] = A[0], 0, A[0, 1:]
+    expected = plain_rho(A, A)
+    np.testing.assert_allclose(pairwise_xi_distances(A), expected, rtol=rtol)
+    np.testing.assert_allclose(cdist(A, A, xi_distance), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("n", [1, 7, 8, 9, 15, 16, 17, 33])
+@pytest.mark.parametrize("k", [1, 2, 63, 64, 65])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sizes_around_a_tile_give_the_plain_result(n, k, dtype, rng):
+    A, B = np.split(rng.standard_cauchy((3 + n, k)).astype(dtype), [3])
+    np.testing.assert_allclose(pairwise_xi_distances(A, B), plain_rho(A, B), rtol=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e3, 1e12])
+def test_rough_rho_keeps_its_stated_error(dtype, scale, rng):
+    for k in (1, 64):
+        A = rng.standard_cauchy((100, k)).astype(dtype)
+        rough = RoughRho(scale=scale).block(A, A)
+        assert np.abs(rough - plain_rho(scale * A, scale * A)).max() < 0.07
+
+
+def test_trees_and_brute_force_find_the_same_neighbours(rng):
+    A = 50 * rng.standard_cauchy((200, 6))
+    expected = np.argsort(plain_rho(A[:20], A), axis=1)[:, :4]
+    found = BallTree(A, metric=xi_distance).query(A[:20], 4)[1]
+    np.testing.assert_array_equal(found, expected)
+    for algorithm in ["ball_tree", "brute"]:
+        search = NearestNeighbors(
+            n_neighbors=4, algorithm=algorithm, metric=xi_distance
+        )
+        np.testing.assert_array_equal(search.fit(A).kneighbors(A[:20])[1], expected)
+
+
+def test_pynndescent_accepts_the_metric(rng):
+    pynndescent = pytest.importorskip("pynndescent")
+    A = (50 * rng.standard_cauchy((300, 8))).astype(np.float32)
+    index = pynndescent.NNDescent(
+        A, metric=xi_distance, n_neighbors=15, tree_init=False, random_state=0
+    )
+    found, distances = index.neighbor_graph
+    exact = plain_rho(A, A)
+    np.testing.assert_allclose(distances, np.take_along_axis(exact, found, 1), 1e-5)
+    assert np.mean(distances <= np.sort(exact)[:, 14:15] * (1 + 1e-5)) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("u", "v", "message"),
+    [
+        ([1.0], [1.0, 2.0], "same length"),
+        ([], [], "non-empty"),
+        ([np.nan], [1.0], "NaN"),
+    ],
+)
+def test_the_callable_refuses_bad_sketches(u, v, message):
+    with pytest.raises(ValueError, match=message):
+        xi_distance(np.array(u), np.array(v))

@@ -58,8 +58,8 @@ class KMedians(
         "manhattan" is for dense or sparse data, and "xi" for the output of
         `XiMetricTransformer`.
     centers : {"median", "medoid"}, default="median"
-        Whether a centre is its cluster's coordinate-wise median, or a row of X. Under
-        "xi", a centre stays where it is if the median would not lower the cost.
+        Whether a centre is its cluster's coordinate-wise median, or a row of X. Medians
+        need not lower the "xi" cost, so there the best iteration is kept.
     init : {"k-means++", "random"}, array-like or callable, default="k-means++"
         The start: rows drawn far apart in `metric`, rows drawn by weight, an array of
         shape (n_clusters, n_features), or ``init(X, n_clusters, random_state)`` that
@@ -71,8 +71,9 @@ class KMedians(
         The most iterations from one start. For medoids, each is a round of swaps.
     tol : float, default=1e-4
         Medians stop when no label changes, or no centre moves by more than `tol` times
-        the mean distance from a row to its centre. Medoids stop when a round lowers
-        the cost by no more than this share.
+        the mean distance from a row to its centre; under "xi", also after 20 iterations
+        without a gain. Medoids stop when a round lowers the cost by no more than this
+        share.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores. Results do not change.
     random_state : int, RandomState or Generator, default=None
@@ -146,7 +147,7 @@ class KMedians(
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The rows. uint8 data is read as it is. Sparse data needs "manhattan".
+            The rows. "manhattan" reads uint8 and sparse data as it is.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -166,6 +167,14 @@ class KMedians(
         runs = (self._run(points, rng) for _ in range(self._count_starts()))
         self._store(min(runs, key=lambda run: run.cost), points.weights)
         return self
+
+    def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Find the clusters, and return `labels_`. The arguments are those of `fit`."""
+        return self.fit(X, sample_weight=sample_weight).labels_
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """Find the clusters, and `transform` X. The arguments are those of `fit`."""
+        return self.fit(X, sample_weight=sample_weight).transform(X)
 
     def predict(self, X: Any) -> Array:
         """Return the number of the nearest centre for each row.
@@ -311,7 +320,7 @@ class KMedians(
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = self.metric == "manhattan"
+        tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -8,44 +8,44 @@ from skl1proj.cluster._medians import medians, members
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.metrics._exact import Manhattan
 
+_PATIENCE = 20  # iterations without a lower cost; under xi the labels could cycle
+
 
 def lloyd(
     points: Points, start: Array, max_iter: int, tol: float, label: str | None = None
 ) -> Clustering:
     """Move the centres to their clusters' medians and assign the rows, in turn.
 
-    No step raises the cost. Only the clusters whose rows changed are computed again.
+    Medians minimise the L1 cost but not the xi cost, so under xi the result is the
+    best state visited. Refusing each move that does not pay would stall early, and
+    lose about twice as much in L1.
     """
-    centers, n_iter = start.copy(), 0
+    descends = isinstance(points.distance, Manhattan)
+    centers, stale = start.copy(), np.arange(len(start))
     distances, labels = _assign(points, centers)
-    stale = np.arange(len(centers))
-    for _ in progress(range(max_iter), max_iter, label):
-        n_iter += 1
-        before, previous = centers.copy(), labels
-        _move(points, centers, stale, labels, distances)
+    best = state = Clustering(centers, labels, points.cost(distances), 0)
+    for n_iter in progress(range(1, max_iter + 1), max_iter, label):
+        before, centers = state, _moved(points, state, stale)
         distances, labels = _assign(points, centers)
-        changed = (labels != previous) & (points.weights > 0)
-        stale = np.union1d(labels[changed], previous[changed])
-        radius = points.cost(distances) / points.weights.sum()
-        if not len(stale) or _within(points, before, centers, tol * radius):
+        state = Clustering(centers, labels, points.cost(distances), n_iter)
+        if descends or state.cost < best.cost:
+            best = state
+        changed = (labels != before.labels) & (points.weights > 0)
+        stale = np.union1d(labels[changed], before.labels[changed])
+        limit = tol * (state.cost / points.weights.sum())
+        settled = not len(stale) or _within(points, before.centers, centers, limit)
+        if settled or n_iter >= best.n_iter + _PATIENCE:
             break
-    return Clustering(centers, labels, points.cost(distances), n_iter)
+    return best._replace(n_iter=state.n_iter)
 
 
-def _move(
-    points: Points, centers: Array, stale: Array, labels: Array, distances: Array
-) -> None:
-    """Move the `stale` centres to their medians, unless that would raise the cost."""
-    groups = members(points, labels, len(centers))
+def _moved(points: Points, state: Clustering, stale: Array) -> Array:
+    """Return the centres, with the `stale` ones at the medians of their clusters."""
+    centers = state.centers.copy()
+    groups = members(points, state.labels, len(centers))
     moving = [cluster for cluster in stale if len(groups[cluster])]
-    targets = medians(points, [groups[cluster] for cluster in moving])
-    for cluster, target in zip(moving, targets, strict=True):
-        if not isinstance(points.distance, Manhattan):  # medians minimise only L1
-            own = points.only(groups[cluster])
-            cost = own.cost(own.distances(target[None])[0])
-            if cost >= own.cost(distances[groups[cluster]]):
-                continue
-        centers[cluster] = target
+    centers[moving] = medians(points, [groups[cluster] for cluster in moving])
+    return centers
 
 
 def _assign(points: Points, centers: Array) -> tuple[Array, Array]:

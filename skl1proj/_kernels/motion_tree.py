@@ -1,0 +1,286 @@
+"""Integrate densities against a motion whose moments are held in a binary tree.
+
+The paper subtracts prefix sums in a global basis. Those cancel far from the origin,
+and one huge draw spoils every sum after it. Here each node has moments in its own
+coordinate, and a piece adds up the few nodes that tile it, so it meets no draw from
+outside itself.
+
+Stored sketches depend on every rule and constant here, so none may ever change.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skl1proj._kernels import counter
+from skl1proj._kernels.density import MAX_DEGREE, Pieces, evaluate, restrict
+from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.motion import brownian_halves, cauchy_halves
+from skl1proj._validation import Array
+
+# The share of the integral of |f|**norm that one node may get wrong. A breakpoint costs
+# one node for each halving, so it is followed much further than a slope.
+_BREAK_TOLERANCE = 2.0**-36
+_SLOPE_TOLERANCE = (2.0**-22, 2.0**-30)  # for norms 1 and 2
+_MAX_DEPTH = 50
+_STACK = 64
+
+_POWERS = range(MAX_DEGREE + 1)
+_BINOMIAL = np.array([[math.comb(n, j) for j in _POWERS] for n in _POWERS], float)
+_LEGENDRE = _BINOMIAL * [  # row n holds the powers of P_n(2u - 1)
+    [(-1) ** (n + j) * math.comb(n + j, j) for j in _POWERS] for n in _POWERS
+]
+
+# Half of the 8-point Gauss-Legendre rule. It is written out because an error may tie
+# with its tolerance, and then the last bit decides.
+_GAUSS = np.array(
+    [
+        (0.18343464249564978, 0.36268378337836166),
+        (0.525532409916329, 0.3137066458778869),
+        (0.7966664774136267, 0.22238103445337443),
+        (0.9602898564975362, 0.10122853629037706),
+    ]
+)
+_NODES = np.concatenate([1 - _GAUSS[:, 0], 1 + _GAUSS[:, 0]]) / 2
+_WEIGHTS = np.tile(_GAUSS[:, 1], 2) / 2
+
+
+class Tree(NamedTuple):
+    """A run of cells. Node 1 is all of it, and node n has the halves 2n and 2n + 1.
+
+    The second half of each array holds the cells. A node knows the `moments` up to its
+    entry in `degrees`, for each component.
+    """
+
+    lows: Array
+    highs: Array
+    degrees: Array
+    moments: Array
+
+
+@inline
+def _root(x: float, norm: int) -> float:
+    return x if norm == 1 else math.sqrt(x)
+
+
+@kernel
+def combine(tree: Tree, norm: int) -> None:
+    """Fill the inner nodes, whose moments are zero so far, from the cells."""
+    lows, highs, degrees, moments = tree
+    for node in range(len(lows) // 2 - 1, 0, -1):
+        left, right = 2 * node, 2 * node + 1
+        lows[node], highs[node] = lows[left], highs[right]
+        degrees[node] = min(degrees[left], degrees[right])
+        width = highs[node] - lows[node]
+        if width == 0:  # padding after the last cell
+            continue
+        a, b = (highs[left] - lows[left]) / width, (highs[right] - lows[right]) / width
+        for j in range(degrees[node] + 1):
+            weight = _root(a, norm) * a**j
+            for c in range(moments.shape[2]):
+                moments[node, j, c] += weight * moments[left, j, c]
+            for i in range(j + 1):
+                weight = _root(b, norm) * _BINOMIAL[j, i] * a ** (j - i) * b**i
+                for c in range(moments.shape[2]):
+                    moments[node, j, c] += weight * moments[right, i, c]
+
+
+@inline
+def _locate(edges: Array, first: int, last: int, origin: float, x: float) -> int:
+    """Return the last of some pieces that starts at or before `origin` + `x`."""
+    while first < last:
+        middle = (first + last + 1) // 2
+        if edges[middle] - origin <= x:
+            first = middle
+        else:
+            last = middle - 1
+    return first
+
+
+@inline
+def _project(
+    pieces: Pieces,
+    first: int,
+    last: int,
+    span: tuple[float, float, float],
+    degree: int,
+    norm: int,
+    out: Array,
+) -> float:
+    """Put in ``out[0]`` the least-squares polynomial of some pieces over a span.
+
+    The span is an origin and two offsets from it. Return the integral of the residual's
+    power `norm`; for norm 1, its upper bound by the Cauchy-Schwarz inequality.
+    """
+    origin, low, high = span
+    for j in range(degree + 1):
+        out[0, j] = 0.0
+    error = 0.0
+    for measuring in range(2):
+        for p in range(first, last + 1):
+            left = pieces.edges[p] - origin
+            start = max(left, low)
+            length = min(pieces.edges[p + 1] - origin, high) - start
+            if length <= 0:
+                continue
+            in_piece = 1 / (pieces.edges[p + 1] - pieces.edges[p])
+            in_span = 1 / (high - low)
+            square = 0.0
+            for g in range(len(_NODES)):
+                u = (start - left + length * _NODES[g]) * in_piece
+                value = evaluate(pieces.coefs, p, pieces.degrees[p], u)
+                u = (start - low + length * _NODES[g]) * in_span
+                if measuring:
+                    square += _WEIGHTS[g] * (value - evaluate(out, 0, degree, u)) ** 2
+                    continue
+                value *= _WEIGHTS[g] * length * in_span
+                for n in range(degree + 1):
+                    weight = (2 * n + 1) * value * evaluate(_LEGENDRE, n, n, u)
+                    for j in range(n + 1):
+                        out[0, j] += weight * _LEGENDRE[n, j]
+            error += length * (math.sqrt(square) if norm == 1 else square)
+    return error
+
+
+@inline
+def _rounding_error(pieces: Pieces, first: int, last: int, norm: int) -> float:
+    """Allow, per unit of a cell's width, for breakpoints rounded to offsets in it."""
+    total = 0.0
+    for p in range(first, last + 1):
+        peak = 0.0
+        for j in range(pieces.degrees[p] + 1):
+            peak += abs(pieces.coefs[p, j])
+        total += peak**norm
+    return total * 2.0**-_MAX_DEPTH
+
+
+@inline
+def _push_halves(
+    stack: Array, top: int, edges: Array, origin: float, middle: float
+) -> None:
+    """Replace the (node, first piece, last piece) on top by its right and left half."""
+    node, first, last = stack[top, 0], stack[top, 1], stack[top, 2]
+    p = _locate(edges, first, last, origin, middle)
+    stack[top, 0], stack[top, 1] = 2 * node + 1, p
+    stack[top + 1, 0], stack[top + 1, 1] = 2 * node, first
+    stack[top + 1, 2] = p - (edges[p] - origin == middle)
+
+
+@kernel
+def _integrate_inside(
+    pieces: Pieces,
+    first: int,
+    last: int,
+    size: float,
+    cell: tuple[int, float, float],
+    increment: Array,
+    keys: Array,
+    norm: int,
+    out: Array,
+) -> float:
+    """Integrate over a cell of which only the `increment` is drawn; return the error.
+
+    The motion is drawn on halves of halves, each given its parent, until the density is
+    nearly constant. A draw depends on its place alone, so all densities meet one path.
+    """
+    identity, origin, width = cell
+    stack, depths = np.empty((_STACK, 3), np.int64), np.empty(_STACK, np.int64)
+    values, mean = np.empty((_STACK, len(keys))), np.empty((1, 1))
+    stack[0, 0], stack[0, 1], stack[0, 2], depths[0] = 1, first, last, 0
+    for c in range(len(keys)):
+        values[0, c] = increment[c]
+    total = width * _rounding_error(pieces, first, last, norm)
+    top = 0
+    while top >= 0:
+        node, first, last = stack[top, 0], stack[top, 1], stack[top, 2]
+        step, index = width / (1 << depths[top]), node - (1 << depths[top])
+        span = origin, index * step, (index + 1) * step
+        error = _project(pieces, first, last, span, 0, norm, mean)
+        tolerance = _SLOPE_TOLERANCE[norm - 1] if first == last else _BREAK_TOLERANCE
+        right, left = values[top], values[top + 1]
+        if error <= tolerance * size or depths[top] == _MAX_DEPTH:
+            weight = mean[0, 0] * _root(step, norm)
+            for c in range(len(keys)):
+                out[c] += weight * right[c]
+            total += error
+            top -= 1
+            continue
+        place = counter.fold(counter.fold(identity, 0), node)
+        if norm == 1:
+            for c in range(len(keys)):
+                bits = counter.fold(keys[c], place)
+                left[c], right[c] = cauchy_halves(right[c], bits)
+        else:
+            for c in range(len(keys)):
+                bits = counter.fold(keys[c], place)
+                left[c], right[c] = brownian_halves(right[c], bits)
+        _push_halves(stack, top, pieces.edges, origin, (index + 0.5) * step)
+        depths[top] = depths[top + 1] = depths[top] + 1
+        top += 1
+    return total
+
+
+@kernel
+def integrate(
+    pieces: Pieces,
+    sizes: Array,
+    rows: Array,
+    tree: Tree,
+    first_cell: int,
+    keys: Array,
+    norm: int,
+    out: Array,
+    column: int,
+) -> Array:
+    """Add the integrals of some densities over a tree to `out`, from `column` on.
+
+    What is integrated is a function that the motion's draws determine. Return, for each
+    of `rows`, a bound on the integral of |that function - density|**norm.
+    """
+    lows, highs, degrees, moments = tree
+    edges, n_cells = pieces.edges, len(lows) // 2
+    errors = np.zeros(len(rows))
+    stack, coefs = np.empty((_STACK, 3), np.int64), np.empty((1, MAX_DEGREE + 1))
+    for i, row in enumerate(rows):
+        sketch = out[row, column : column + len(keys)]
+        end = pieces.starts[row + 1] - 1
+        first = _locate(edges, pieces.starts[row], end, 0.0, lows[1])
+        last = _locate(edges, first, end, 0.0, highs[1])
+        stack[0, 0], stack[0, 1], stack[0, 2] = (
+            1,
+            first,
+            last - (edges[last] == highs[1]),
+        )
+        top = 0
+        while top >= 0:
+            node, first, last = stack[top, 0], stack[top, 1], stack[top, 2]
+            low, high, degree = lows[node], highs[node], degrees[node]
+            is_cell = node >= n_cells
+            done = first >= last and pieces.degrees[first] <= degree
+            if done:
+                degree = pieces.degrees[first]
+                restrict(pieces, first, degree, low, high, coefs, 0)
+            elif is_cell and degree == 0:
+                cell = first_cell + node - n_cells, low, high - low
+                increment, size = moments[node, 0], sizes[row]
+                errors[i] += _integrate_inside(
+                    pieces, first, last, size, cell, increment, keys, norm, sketch
+                )
+                top -= 1
+                continue
+            elif is_cell or first == last:
+                span = 0.0, low, high
+                error = _project(pieces, first, last, span, degree, norm, coefs)
+                done = is_cell or error <= _SLOPE_TOLERANCE[norm - 1] * sizes[row]
+                errors[i] += error if done else 0.0
+            if done:
+                for j in range(degree + 1):
+                    weight = coefs[0, j] * _root(high - low, norm)
+                    for c in range(len(keys)):
+                        sketch[c] += weight * moments[node, j, c]
+                top -= 1
+            else:
+                _push_halves(stack, top, edges, 0.0, highs[2 * node])
+                top += 1
+    return errors

@@ -1,0 +1,97 @@
+"""The cells on which a fitted projection draws its motion.
+
+A seed's sketches depend on every rule and constant here, so none may ever change.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skl1proj._kernels.density import END, Pieces
+from skl1proj._validation import Array
+from skl1proj.densities._inputs import supports
+
+_LATTICE_BITS = 7  # a sloped density's support has 64 to 128 cells or more
+_LEAST_SLOPED_CELLS = 8192  # halved for each degree up to 3, as Cauchy draws get dearer
+
+
+class Grid(NamedTuple):
+    """Cells that tile the line, each with the highest degree of a training piece on it.
+
+    The motion inside a cell of degree 0 can be drawn later, to any resolution. Other
+    cells cannot be split, so they are made fine enough for densities yet to come.
+    """
+
+    edges: Array
+    degrees: Array
+
+
+def fit_grid(pieces: Pieces, norm: int) -> Grid:
+    """Lay a grid that has every breakpoint of the densities as an edge."""
+    edges = np.unique(np.concatenate([pieces.edges, _lattices(pieces)]))[1:-1]
+    degrees = _cell_degrees(edges, pieces)
+    if degrees.any():
+        least = _LEAST_SLOPED_CELLS >> (min(int(degrees.max()), 3) if norm == 1 else 0)
+        edges = _subdivided(edges, np.flatnonzero(degrees), least)
+    edges = _extended(edges)
+    return Grid(edges, _cell_degrees(edges, pieces))
+
+
+def discretization_error(degree: int, steps: int) -> float:
+    """Bound the relative error of the midpoint rule for |p|, over all p of a degree.
+
+    It replaces the paper's 8 d² / r (Lemma 5.2) by a bound of second order. On (0, 1),
+    the rule errs by at most V / 8r², where V, the variation of |p|', is at most
+    max|p''| + 2d max|p'|. If |p| integrates to 1, its Legendre coefficient n is at most
+    2n + 1, and the derivatives of Legendre polynomials are largest at the ends.
+    """
+    if degree <= 1:  # these have exact samplers, and take no steps
+        return 0.0
+    n = np.arange(int(degree) + 1)
+    slope = (2 * n + 1) @ (n * (n + 1))
+    curvature = (2 * n + 1) @ ((n - 1) * n * (n + 1) * (n + 2) // 2)
+    return float(curvature + 2 * n[-1] * slope) / (8 * steps**2)
+
+
+def steps_needed(degree: int, error: float) -> int:
+    """Return the fewest steps whose `discretization_error` is at most `error`."""
+    return max(1, math.ceil(math.sqrt(discretization_error(degree, 1) / error)))
+
+
+def _lattices(pieces: Pieces) -> Array:
+    """Return multiples of a power of 2 across each sloped density, to be shared."""
+    sloped = np.maximum.reduceat(pieces.degrees, pieces.starts[:-1]) > 0
+    lows, highs = (ends[sloped] for ends in supports(pieces))
+    steps = np.ldexp(1.0, np.maximum(np.frexp(highs - lows)[1] - _LATTICE_BITS, -1000))
+    runs = np.column_stack([steps, np.ceil(lows / steps), np.floor(highs / steps)])
+    steps, firsts, lasts = np.unique(runs, axis=0).T[:, :, None]
+    multiples = firsts + np.arange(2**_LATTICE_BITS + 1)
+    return (multiples * steps)[multiples <= lasts]
+
+
+def _cell_degrees(edges: Array, pieces: Pieces) -> Array:
+    degrees = np.zeros(len(edges) - 1, np.int8)
+    for degree in range(1, pieces.degrees.max() + 1):
+        slots = np.flatnonzero(pieces.degrees == degree)
+        opened, closed = (np.sort(pieces.edges[slots + side]) for side in (0, 1))
+        covering = np.searchsorted(opened, edges[:-1], side="right")
+        covering -= np.searchsorted(closed, edges[:-1], side="right")
+        degrees[covering > 0] = degree
+    return degrees
+
+
+def _subdivided(edges: Array, cells: Array, least: int) -> Array:
+    """Cut some cells evenly, into `least` parts in all or somewhat more."""
+    parts = -(-least // len(cells))
+    lows, highs = edges[cells, None], edges[cells + 1, None]
+    return np.union1d(edges, lows + (highs - lows) * (np.arange(1, parts) / parts))
+
+
+def _extended(edges: Array) -> Array:
+    """Add cells out to ±END, each four times as far out as the last."""
+    span = edges[-1] - edges[0]
+    doublings = math.frexp(END)[1] - math.frexp(span)[1]
+    reach = np.ldexp(span, np.arange(0, doublings + 4, 2, dtype=np.intc))
+    outer = np.concatenate([edges[0] - reach, edges[-1] + reach])
+    return np.union1d(edges, np.clip(outer, -END, END))

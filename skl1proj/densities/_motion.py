@@ -1,0 +1,95 @@
+"""Sketch densities: draw the motion one run of cells at a time, and integrate."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from skl1proj._kernels import motion
+from skl1proj._kernels.density import Pieces, sizes
+from skl1proj._kernels.entries import MATRIX, random_bits
+from skl1proj._kernels.motion_tree import Tree, combine, integrate
+from skl1proj._parallel import blocks, run
+from skl1proj._rows import block_bytes
+from skl1proj._validation import Array
+from skl1proj.densities._grid import Grid, steps_needed
+from skl1proj.densities._inputs import supports
+
+# A density visits every tree under its support, so their number is capped to keep the
+# time linear. A seed's sketches depend on these two.
+_MOST_TREES = 512
+_LEAST_CELLS = 256
+
+_TREE_BYTES = 2**25
+_MOST_COLUMNS = 256
+_ROWS_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Independent paths of Cauchy or Brownian motion, fixed by a seed and a grid.
+
+    `step_error` is the relative error allowed for Cauchy moments above degree 1.
+    """
+
+    grid: Grid
+    seed: int
+    norm: int
+    step_error: float
+
+    def sketch(self, pieces: Pieces, k: int, n_jobs: int | None) -> tuple[Array, Array]:
+        """Integrate the densities against the first k paths, of which there may be 0.
+
+        Also bound, for each, its distance from the function that is really integrated.
+        """
+        lows, highs = supports(pieces)
+        out, errors = np.zeros((len(lows), k)), np.zeros(len(lows))
+        keys = random_bits(self.seed, MATRIX, np.zeros(1, np.int64), k)[0]
+        powers = sizes(pieces, self.norm)
+        edges, degrees = self.grid
+        count = _LEAST_CELLS
+        while count * _MOST_TREES < len(degrees):
+            count *= 2
+        fitting = block_bytes(_TREE_BYTES) / (16 * count * (int(degrees.max()) + 1))
+        parts = blocks(k, min(_MOST_COLUMNS, fitting), n_jobs) if k else [slice(0, 0)]
+
+        def add(first: int, rows: Array, part: slice) -> Array:
+            tree = self._tree(first, count, keys[part])
+            where = tree, first, keys[part], self.norm, out, part.start
+            return np.concatenate(
+                [
+                    integrate(pieces, powers, rows[some], *where)
+                    for some in blocks(len(rows), _ROWS_AT_ONCE)
+                ]
+            )
+
+        for first in range(0, len(degrees), count):
+            end = edges[min(first + count, len(degrees))]
+            rows = np.flatnonzero((lows < end) & (highs > edges[first]))
+            if len(rows):
+                errors[rows] += run(partial(add, first, rows), parts, n_jobs)[0]
+        return out, errors ** (1 / self.norm)
+
+    def _tree(self, first: int, count: int, keys: Array) -> Tree:
+        """Draw `count` cells; those past the end of the grid are empty."""
+        degrees = self.grid.degrees[first : first + count]
+        edges = self.grid.edges.take(np.arange(first, first + count + 1), mode="clip")
+        tree = Tree(
+            lows=np.tile(edges[:-1], 2),
+            highs=np.tile(edges[1:], 2),
+            degrees=np.zeros(2 * count, np.int64),
+            moments=np.zeros((2 * count, degrees.max() + 1, len(keys))),
+        )
+        tree.degrees[count : count + len(degrees)] = degrees
+        for degree in map(int, np.unique(degrees)):
+            cells = np.flatnonzero(degrees == degree)
+            where = keys, first + cells, count + cells
+            if self.norm == 2:
+                motion.draw_brownian(*where, degree, tree.moments)
+            elif degree == 1:
+                motion.draw_linear(*where, tree.moments)
+            else:
+                steps = steps_needed(degree, self.step_error)
+                motion.draw_steps(*where, degree, steps, tree.moments)
+        combine(tree, self.norm)
+        return tree

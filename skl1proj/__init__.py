@@ -1,7 +1,8 @@
 """Random sketches and fast Manhattan (L1) distances for scikit-learn."""
 
-from skl1proj import bounds, inspection, metrics
+from skl1proj import bounds, densities, inspection, metrics
 from skl1proj.cluster import KMedians
+from skl1proj.densities import DensityProjection
 from skl1proj.neighbors import L1NeighborsTransformer
 from skl1proj.projection import (
     CauchyAccumulator,
@@ -17,6 +18,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CauchyAccumulator",
     "CauchyRandomProjection",
+    "DensityProjection",
     "HutchinsonTrace",
     "KMedians",
     "L1NeighborsTransformer",
@@ -24,6 +26,7 @@ __all__ = [
     "SubGaussianBulkJL",
     "XiMetricTransformer",
     "bounds",
+    "densities",
     "inspection",
     "metrics",
 ]

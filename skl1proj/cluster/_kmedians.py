@@ -108,12 +108,12 @@ class KMedians(
     >>> X = [[0, 0], [1, 0], [2, 9], [20, 1], [21, 2], [23, 2]]
     >>> model = KMedians(2, random_state=0).fit(X)
     >>> model.cluster_centers_
-    array([[21.,  2.],
-           [ 1.,  0.]])
+    array([[ 1.,  0.],
+           [21.,  2.]])
     >>> model.predict([[3, 3], [18, 0]])
-    array([1, 0], dtype=int32)
+    array([0, 1], dtype=int32)
     >>> KMedians(2, centers="medoid", random_state=0).fit(X).medoid_indices_
-    array([4, 1])
+    array([1, 4])
     """
 
     def __init__(

@@ -62,7 +62,8 @@ def _assign(points: Points, centers: Array) -> tuple[Array, Array]:
             return distances, labels
         for cluster in empty:
             if gaps.any():
-                farthest = centers[[cluster]] = points.centers_at(gaps.argmax()[None])
+                row = gaps.argmax(keepdims=True)
+                farthest = centers[[cluster]] = points.centers_at(row)
                 gaps = np.minimum(gaps, points.distances(farthest)[0])
 
 

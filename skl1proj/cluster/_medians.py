@@ -8,11 +8,12 @@ import scipy.sparse as sp
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.medians import LANES, column_medians, gather
 from skl1proj._parallel import run
+from skl1proj._rows import entries_per_row
 from skl1proj._validation import Array, float_type
 from skl1proj.cluster._points import Points
 
 _PANEL_ENTRIES = 2**20
-_THREADED_ENTRIES = 2**17  # below this, starting threads costs more than they save
+_ENTRY_NANOSECONDS = 2
 
 
 def members(points: Points, labels: Array, n_clusters: int) -> list[Array]:
@@ -48,7 +49,9 @@ def medians(points: Points, groups: Sequence[Array]) -> Array:
             panel = frozen(part[:, columns].toarray(order="C"))
             out[group, used[columns]] = column_medians(panel, weights[group])
 
-    n_jobs = points.n_jobs if X.size > _THREADED_ENTRIES else 1
+    n_jobs = points.jobs_for(
+        _ENTRY_NANOSECONDS * entries_per_row(X) * sum(map(len, groups))
+    )
     if sp.issparse(X):
         run(fill_sparse, range(len(groups)), n_jobs)
     else:

@@ -31,7 +31,7 @@ class _Medoids:
         parts = run(
             lambda part: [self._price(row)[0] for row in distances[part]],
             blocks(len(candidates), 2**18 / len(self.points)),
-            self.points.n_jobs,
+            self.points.jobs_for(distances.size),
         )
         changes = np.concatenate(parts)
         for best in np.argsort(changes, kind="stable")[: np.sum(changes < 0)]:

@@ -15,9 +15,10 @@ from skl1proj._rows import block_bytes, entries_per_row
 from skl1proj._validation import Array, Data, float_type, refuse_overflow
 from skl1proj.metrics._distance import Distance
 
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**22
 _BLOCK_PAIRS = 2**18
 _BLOCK_NANOSECONDS = 5e7
+_THREADED_NANOSECONDS = 4e6  # on less work, starting threads costs more than they save
 
 
 class Clustering(NamedTuple):
@@ -47,6 +48,10 @@ class Points:
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    def jobs_for(self, nanoseconds: float) -> int | None:
+        """Return the `n_jobs` for work of about this length."""
+        return self.n_jobs if nanoseconds > _THREADED_NANOSECONDS else 1
 
     def only(self, rows: Array) -> Self:
         """Return some rows of X as points of their own, without copying them."""
@@ -96,9 +101,13 @@ class Points:
         """Call `use(rows, distances from the centres)` for every block of rows."""
         X, count = self.X, centers.shape[0]
         centers = _in_form_of(X, centers)
-        pairs = min(_BLOCK_PAIRS, _BLOCK_NANOSECONDS / self.distance.pair_cost(centers))
+        row_cost = count * self.distance.pair_cost(centers)
         itemsize = max(X.dtype.itemsize, centers.dtype.itemsize)
-        most = block_bytes(_BLOCK_BYTES) / (itemsize * entries_per_row(X))
+        size = min(
+            block_bytes(_BLOCK_BYTES) / (itemsize * entries_per_row(X)),
+            _BLOCK_PAIRS / count,
+            _BLOCK_NANOSECONDS / row_cost,
+        )
 
         def visit(rows: slice) -> None:
             part = X[rows if self.subset is None else self.subset[rows]]
@@ -107,8 +116,8 @@ class Points:
                 block = (block[:count] + block[count:]) / 2
             use(rows, block)
 
-        parts = blocks(len(self), max(16, min(most, pairs / count)))
-        run(visit, parts, self.n_jobs, self.label)
+        n_jobs = self.jobs_for(len(self) * row_cost)
+        run(visit, blocks(len(self), max(16, size)), n_jobs, self.label)
 
 
 def _in_form_of(X: Data, centers: Data) -> Data:

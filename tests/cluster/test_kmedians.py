@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skl1proj import XiMetricTransformer
-from skl1proj.cluster import KMedians, _medians, _points
+from skl1proj.cluster import KMedians, _points
 from skl1proj.metrics import xi
 from skl1proj.metrics._exact import Manhattan
 
@@ -168,7 +168,7 @@ def test_threads_and_block_sizes_change_nothing(model, rng, monkeypatch, form):
     model.set_params(metric="xi" if form == "xi" else "manhattan", max_iter=3)
     expected = clone(model).fit(X)
     monkeypatch.setattr(_points, "_BLOCK_BYTES", 50_000)
-    monkeypatch.setattr(_medians, "_THREADED_ENTRIES", 0)
+    monkeypatch.setattr(_points, "_THREADED_NANOSECONDS", 0)
     assert_same_fit(model.set_params(n_jobs=3).fit(X), expected)
 
 

@@ -1,7 +1,8 @@
 """How often the 95% interval of `HutchinsonTrace` holds the true trace.
 
 Run `python benchmarks/bench_trace_coverage.py`. It takes several minutes; to run a
-part, name any of the methods, spectra, distributions and modes.
+part, name any of the methods, spectra, distributions and modes. The argument `weak`
+measures the known weak spot instead.
 """
 
 import itertools
@@ -59,15 +60,29 @@ def study(method: str, name: str, distribution: str, mode: str) -> None:
     covered, products = [], []
     for seed in range(TRIALS):
         low, high = estimator.set_params(random_state=seed).fit(A).interval_
-        covered.append(
-            estimator.n_probes_ > 0 and low <= exact <= high
-        )  # exact: a miss
+        sampled = estimator.n_probes_ > 0  # a run that turned exact counts as a miss
+        covered.append(sampled and low <= exact <= high)
         products.append(estimator.n_matvecs_)
     label = f"{method} {name} {distribution} {mode}, {np.mean(products):.0f} products"
     report(label, np.mean(covered), least=0.93)
 
 
+def weak_spot() -> None:
+    """Give XTrace about as many probes as the step spectrum has large eigenvalues."""
+    A, exact = operator(SPECTRA["step"], "rademacher"), SPECTRA["step"].sum()
+    for products in (98, 100, 102, 104):
+        fits = (
+            HutchinsonTrace(products, method="xtrace", random_state=seed).fit(A)
+            for seed in range(TRIALS)
+        )
+        covered = [fit.interval_[0] <= exact <= fit.interval_[1] for fit in fits]
+        report(f"xtrace step rademacher fixed, {products} products", np.mean(covered))
+
+
 if __name__ == "__main__":
+    if "weak" in sys.argv:
+        weak_spot()
+        sys.exit()
     axes = [EPS, SPECTRA, ["rademacher", "gaussian"], ["fixed", "adaptive"]]
     chosen = [[name for name in axis if name in sys.argv] or axis for axis in axes]
     for case in itertools.product(*chosen):

@@ -15,7 +15,8 @@ from scipy.linalg import cho_factor, cho_solve
 from sklearn.datasets import load_sample_image
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 
-from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
+from skl1proj import HutchinsonTrace
+from skl1proj.trace import TraceConvergenceDisplay
 
 image = load_sample_image("china.jpg").mean(axis=2)
 chosen = np.random.default_rng(0).choice(image.size, 4000, replace=False)

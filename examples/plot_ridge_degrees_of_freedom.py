@@ -16,7 +16,7 @@ from sklearn.datasets import load_digits
 from sklearn.linear_model import Ridge
 from sklearn.preprocessing import PolynomialFeatures
 
-from skl1proj.trace import HutchinsonTrace
+from skl1proj import HutchinsonTrace
 
 pixels, y = load_digits(return_X_y=True)
 X = PolynomialFeatures(2, include_bias=False).fit_transform(pixels[:, 16:48] / 16)

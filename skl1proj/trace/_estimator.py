@@ -111,7 +111,7 @@ class HutchinsonTrace(StoredEstimator):
     The determinant of this tridiagonal matrix of order n is about 1.17 · 2.618ⁿ.
 
     >>> import scipy.sparse as sp
-    >>> from skl1proj.trace import HutchinsonTrace
+    >>> from skl1proj import HutchinsonTrace
     >>> A = sp.diags([-1.0, 3.0, -1.0], [-1, 0, 1], shape=(10_000, 10_000))
     >>> logdet = HutchinsonTrace(function="log", random_state=0).fit(A)
     >>> low, high = logdet.interval_
@@ -158,13 +158,14 @@ class HutchinsonTrace(StoredEstimator):
         y : None
             Ignored.
         n : int, default=None
-            The dimension, required if A is a callable.
+            The dimension, required if A is a callable. It is at most 2**28.
 
         Returns
         -------
         self : HutchinsonTrace
             The fitted estimator.
         """
+        self._forget()
         self._check_params()
         operator = as_operator(A, n, n_threads(self.n_jobs))
         seed = resolve_seed(self.random_state)
@@ -201,7 +202,7 @@ class HutchinsonTrace(StoredEstimator):
                 "function, unless callable,", self.function, [*FUNCTIONS, None]
             )
         check_real("eps", self.eps, 0, 1)
-        check_real("delta", self.delta, 0, 1)
+        check_real("delta", self.delta, 1e-15, 1, brackets="[)")
         check_int("max_matvecs", self.max_matvecs)
         check_option("diagonal", self.diagonal, [False, True])
 

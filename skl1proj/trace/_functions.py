@@ -53,11 +53,7 @@ FUNCTIONS: dict[str, Callable[[Array], Array]] = {
 def evaluate(function: Any, x: Array) -> Array:
     """Apply a named function or a callable to eigenvalues, and check the result."""
     with np.errstate(all="ignore"):
-        try:
-            y = (function if callable(function) else FUNCTIONS[function])(x.copy())
-        except TypeError:  # written for scalars, like math.log
-            y = [function(value) for value in x]
-    y = np.asarray(y)
+        y = _call(function, x) if callable(function) else FUNCTIONS[function](x)
     if y.shape != x.shape or y.dtype.kind not in "biufc":
         raise ValueError(
             f"function must return one number for each eigenvalue, shape {x.shape}; "
@@ -70,3 +66,10 @@ def evaluate(function: Any, x: Array) -> Array:
             "eigenvalues. Shift or scale A."
         )
     return y.astype(np.result_type(y, np.float64))
+
+
+def _call(function: Callable[[Any], Any], x: Array) -> Array:
+    try:
+        return np.asarray(function(x.copy()))
+    except (TypeError, ValueError):  # written for scalars, with math.log or an `if`
+        return np.array([function(value) for value in x])

@@ -116,7 +116,7 @@ class Recurrence:
         bands = np.array([self.alphas, self.norms[1:]])
         columns = []
         for band in bands.transpose(2, 0, 1)[: self.width]:
-            size = min(self.depth, np.count_nonzero(band[1]) + 1)
+            size = min(self.depth, int(np.count_nonzero(band[1])) + 1)
             # Divide and conquer, which unlike MRRR copes with repeated Ritz values.
             nodes, vectors = eig_banded(band[: min(2, size), :size], lower=True)
             values = evaluate(function, nodes * self.unit)

@@ -237,7 +237,7 @@ class XNysTrace(_Deflation):
         eigenvalues, vectors = np.linalg.eigh((H + _adjoint(H)) / 2)
         check_semidefinite(eigenvalues, self.A)
         noise = max(np.linalg.norm(H - _adjoint(H)), -2 * eigenvalues[0])
-        ridge = max(noise, 4 * EPS * eigenvalues[-1], EPS**2)
+        ridge = float(max(noise, 4 * EPS * eigenvalues[-1], EPS**2))
         F = vectors / np.sqrt(eigenvalues + ridge)
         return Y @ F, F, ridge, scale
 
@@ -280,12 +280,12 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-def check_semidefinite(values: Array, A: Operator) -> None:
+def check_semidefinite(values: Array, A: Operator, name: str | None = None) -> None:
     """Refuse an operator if one of these quadratic forms of it is negative."""
-    if values.min() < -max(NEGATIVE, 100 * A.precision) * values.max():
+    if values.min() < -max(NEGATIVE, 100 * A.precision) * abs(values).max():
         raise ValueError(
-            f"method='xnystrace' needs {A.name} to be positive semidefinite, but it is "
-            "indefinite or negative: v'Av < 0 for some v. Use method='xtrace'."
+            f"method='xnystrace' needs {name or A.name} to be positive semidefinite, "
+            "but it is indefinite or negative. Use method='xtrace'."
         )
 
 

@@ -15,7 +15,10 @@ from skl1proj._validation import REAL_TYPES, Array, Data, check_data, is_dask
 
 EPS = float(np.finfo(np.float64).eps)
 BLOCK_ENTRIES = 2**23
-"""The most numbers in a block of vectors (64 MiB), unless two vectors hold more."""
+"""The most numbers in a block of vectors (64 MiB), unless four vectors hold more."""
+
+MAX_DIMENSION = 2**28
+"""The longest vector: at 2 GiB each, the working set nears the package's limit."""
 
 _WIDTH = 512  # wide blocks share each pass over a dense or Dask matrix
 _SPARSE_WIDTH = 8  # narrow blocks stay in the cache
@@ -57,7 +60,7 @@ class Operator:
         self.n = n
         self.n_jobs = n_jobs
         self.matrix = matrix
-        self.width = max(2, min(width, BLOCK_ENTRIES // n))
+        self.width = max(4, min(width, BLOCK_ENTRIES // n))
         self.n_matvecs = 0
         self.precision = EPS
         self.peak = 0.0
@@ -127,7 +130,7 @@ class Operator:
 
 def as_operator(A: Any, n: Any, n_jobs: int | None) -> Operator:
     """Validate what `fit` received, and wrap it."""
-    check_int("n", n, also=[None])
+    check_int("n", n, 1, MAX_DIMENSION, also=[None])
     if is_dask(A):
         if np.isnan(A.shape).any():
             raise ValueError(
@@ -135,8 +138,9 @@ def as_operator(A: Any, n: Any, n_jobs: int | None) -> Operator:
                 "compute_chunk_sizes() first."
             )
         size = _check_square(A.shape, n)
-        # Dask brings its own threads.
-        return Operator(lambda V: A.dot(V).compute(), size, 1)
+        if A.dtype.kind not in "biufc":
+            raise ValueError(f"A must hold numbers; got type {A.dtype}. Use A.astype.")
+        return Operator(partial(_dask_product, A), size, 1)  # Dask has its own threads
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         size = _check_square(A.shape, n)
         return Operator(partial(_linear_operator_product, A), size, n_jobs)
@@ -146,6 +150,7 @@ def as_operator(A: Any, n: Any, n_jobs: int | None) -> Operator:
                 "A is a callable, so its dimension is unknown. Call fit(A, n=...)."
             )
         return Operator(partial(_by_column, A), int(n), n_jobs)
+    _check_labels(A)
     A = _check_matrix(A)
     size = _check_square(A.shape, n)
     if sp.issparse(A):
@@ -208,7 +213,23 @@ def _check_square(shape: tuple[int, ...], n: int | None) -> int:
         )
     if n is not None and n != shape[0]:
         raise ValueError(f"n={n} does not match A's shape {tuple(shape)}. Leave n out.")
+    if shape[0] > MAX_DIMENSION:
+        raise ValueError(
+            f"A has dimension {shape[0]:,}, over the limit of {MAX_DIMENSION:,}. If it "
+            "has diagonal blocks, add up their traces."
+        )
     return int(shape[0])
+
+
+def _check_labels(A: Any) -> None:
+    """Refuse a data frame whose diagonal by position is not its diagonal by name."""
+    if hasattr(A, "columns") and hasattr(A, "index"):
+        rows, columns = list(A.index), list(A.columns)
+        if rows != columns and len(rows) == len(columns) and set(rows) == set(columns):
+            raise ValueError(
+                "A's rows and columns have the same names in another order. Pass "
+                "A[A.index], or A.to_numpy() to go by position."
+            )
 
 
 def _check_matrix(A: Any) -> Data:
@@ -261,16 +282,44 @@ def _by_column(matvec: Callable[[Array], Any], V: Array) -> Array:
     return np.stack(products, axis=1)
 
 
-def _linear_operator_product(A: Any, V: Array) -> Array:
-    # SciPy's fallback for matmat hands matvec columns of shape (n, 1), on which code
-    # as plain as `d * v` goes wrong. Flat vectors are safe.
-    has_matmat = (
+def _dask_product(A: Any, V: Array) -> Array:
+    """Multiply each chunk where it lives, by the rows of V that it needs."""
+    import dask.array as da
+
+    parts = da.from_array(V, chunks=(A.chunks[1], -1), name=False)
+    meta = np.empty((0, 0, 0), np.result_type(A.dtype, V.dtype))
+    terms = da.blockwise(
+        _chunk_product, "ijk", A, "ij", parts, "jk", adjust_chunks={"j": 1}, meta=meta
+    )
+    return terms.sum(axis=1).compute()
+
+
+def _chunk_product(chunk: Any, V: Array) -> Array:
+    if np.ma.is_masked(chunk):
+        raise ValueError("A has masked (missing) values. Fill them.")
+    return np.asarray(chunk @ V)[:, None]
+
+
+def _has_matmat(A: Any) -> bool:
+    """Tell whether an operator, and any that it is made of, multiplies whole blocks.
+
+    SciPy's fallback for matmat hands matvec columns of shape (n, 1), on which code as
+    plain as `d * v` goes wrong. Flat vectors are safe.
+    """
+    operands = A.args if isinstance(getattr(A, "args", None), tuple) else ()
+    return (
         hasattr(A, "matmat")
         and getattr(type(A), "_matmat", None) is not LinearOperator._matmat
         and getattr(A, "_CustomLinearOperator__matmat_impl", True) is not None
+        and all(_has_matmat(B) for B in operands if isinstance(B, LinearOperator))
     )
+
+
+def _linear_operator_product(A: Any, V: Array) -> Array:
     try:
-        return np.array(A.matmat(V.copy())) if has_matmat else _by_column(A.matvec, V)
+        if _has_matmat(A):
+            return np.array(A.matmat(V.copy()))
+        return _by_column(A.matvec, V)
     except ValueError as error:  # SciPy reports a wrong length as a failed reshape
         raise ValueError(
             f"A must map vectors of shape ({len(V)},) to that shape, but it failed: "

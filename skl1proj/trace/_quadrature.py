@@ -8,6 +8,7 @@ import numpy as np
 
 from skl1proj._parallel import blocks, n_threads, run
 from skl1proj._validation import Array
+from skl1proj.trace._functions import evaluate
 from skl1proj.trace._lanczos import Recurrence
 from skl1proj.trace._methods import Hutchinson
 from skl1proj.trace._operator import EPS, Operator, binary_scale
@@ -32,6 +33,8 @@ class Pilot(NamedTuple):
     """Their samples v'f(A)v at that depth."""
     bias: float
     """An estimate, on the high side, of the trace's error from stopping there."""
+    rounding: float
+    """The part of `bias` that no depth removes."""
     magnitude: float
     """n times the root mean square of f over the spectrum."""
     settled: bool
@@ -61,19 +64,23 @@ def run_pilot(
     for depth in (d for d in _DEPTHS if d <= max_depth):
         rungs.append(_coefficients(panels, function, depth, threads) * squares)
         forms, magnitude = rungs[-1][0], _mean_norm(rungs[-1])
-        rounding = 64 * EPS * magnitude
+        if len(rungs) == 1:
+            shift = _rounding_shift(panels, function, squares, rungs[0])
+        rounding = 64 * EPS * magnitude + shift
         if all(panel.ended for panel in panels):
-            return Pilot(max(p.depth for p in panels), forms, rounding, magnitude, True)
+            # Later sign probes may meet eigenvectors to which these are orthogonal.
+            depth = max(LEAST_DEPTH, *(panel.depth for panel in panels))
+            return Pilot(depth, forms, rounding, rounding, magnitude, True)
         if depth < LEAST_DEPTH:
             continue
         bias = _remaining_change([r if vectors else r[:1] for r in rungs[-5::2]])
         unseen = np.concatenate([panel.unseen_weight() for panel in panels]) @ squares
         searching = depth < search and unseen > 0.1 * count
-        small = bias <= max(tolerance(forms, depth), 16 * rounding)
+        small = bias <= max(tolerance(forms, depth), 4 * rounding)
         if small and not searching:
             break
     settled = small and not (searching and search == math.inf)
-    return Pilot(depth, forms, bias + rounding, magnitude, bool(settled))
+    return Pilot(depth, forms, bias + rounding, rounding, magnitude, bool(settled))
 
 
 class Quadrature(Hutchinson):
@@ -97,6 +104,22 @@ def _coefficients(
     """Advance the panels, and return f(T)e₁ for all their columns."""
     parts = run(lambda p: p.advance(depth).coefficients(function), panels, threads)
     return np.hstack([_pad(part, depth) for part in parts])
+
+
+def _rounding_shift(
+    panels: list[Recurrence], function: Any, squares: Array, rung: Array
+) -> float:
+    """Return how far `rung` moves if the nodes are off by their rounding error.
+
+    This matters where f is small but its slope is not, like the logarithm near 1.
+    """
+    A = panels[0].A
+    # In an inner product of n equal terms the errors add up, and do not cancel.
+    factor = 1 - max(EPS * max(64, A.n / 4), A.precision)
+    moved = _coefficients(
+        panels, lambda x: evaluate(function, factor * x), len(rung), 1
+    )
+    return _mean_norm(moved * squares - rung)
 
 
 def _remaining_change(rungs: list[Array]) -> float:

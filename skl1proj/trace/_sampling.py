@@ -22,7 +22,8 @@ from skl1proj.trace._probes import Probes
 from skl1proj.trace._quadrature import LEAST_DEPTH, Pilot, Quadrature, run_pilot
 
 _BIAS_SHARE = 0.25  # of the standard error: the Lanczos bias that is accepted
-_BIAS_FLOOR = 1e-3  # of eps times the trace: a bias that is always accepted
+_BIAS_FLOOR = 1e-3  # of eps times the trace: a bias too small to chase
+_STALL_DEPTH = 32  # below this, a small bias may be a stall on clustered eigenvalues
 
 
 @dataclass
@@ -125,7 +126,8 @@ class Job:
                 eigenvalues = np.linalg.eigvalsh(matrix)
                 terms = spectrum = diagonal = evaluate(self.function, eigenvalues)
         if nystrom:
-            check_semidefinite(spectrum.real, self.A)
+            name = None if self.function is None else FunctionOperator.name
+            check_semidefinite(spectrum.real, self.A, name)
         trace = _real_if_close(terms.sum().item(), 8 * EPS * abs(terms).sum())
         history = result.history if result else {}
         history[self.A.n_matvecs] = _check_range(Estimate(trace, 0.0, 0.0, 0))
@@ -133,7 +135,9 @@ class Job:
 
     def _pilot(self) -> Pilot:
         vectors = self._needs_vectors
-        count = min(max(self.budget // 64, 2), 4 if vectors else 16)
+        # The pilot holds the vectors of all its probes at once.
+        most = 4 if vectors else min(max(BLOCK_ENTRIES // self.A.n, 4), 16)
+        count = min(max(self.budget // 64, 2), most)
         max_depth = self.budget // (count + self.method.least * vectors)
         if self.adaptive and self._can_be_exact(after=self.A.n):
             max_depth = min(max_depth, max(self.A.n // count, LEAST_DEPTH))
@@ -153,6 +157,8 @@ class Job:
         floor = _BIAS_FLOOR * self.eps * abs(now.trace)
         if self._needs_vectors:  # the pilot cannot tell what deflation will gain
             return floor
+        if depth < _STALL_DEPTH and 2 * depth * len(forms) <= self.budget:
+            floor = 0.0
         final: float = self.budget // depth
         if self.adaptive:
             final = min(
@@ -166,10 +172,14 @@ class Job:
         return min(estimate.radius / wanted, 1e9) ** 2 if wanted else 1e18
 
     def _sample(self, sampler: Method, pilot: Pilot | None) -> Result:
-        depth, bias = (pilot.depth, pilot.bias) if pilot else (1, 0.0)
+        depth = pilot.depth if pilot else 1
+        bias, rounding = (pilot.bias, pilot.rounding) if pilot else (0.0, 0.0)
         result = Result(depth=depth if pilot else 0)
-        overhead = self.A.n_matvecs - sampler.size * depth
-        most = (self.budget - overhead) // depth
+        # Every probe is charged the full depth, as what breakdown saves depends on how
+        # the threads share them out.
+        unused = len(pilot.forms) if pilot and self._needs_vectors else 0
+        overhead = self.A.n_matvecs if unused else 0
+        most = self.budget // depth - unused
         if sampler.stores_vectors:
             most = min(most, self.A.n - 1)
         most -= most % sampler.step
@@ -184,10 +194,10 @@ class Job:
                 stderr=math.hypot(raw.stderr, fixed),
                 radius=raw.radius + fixed,
             )
-            spent = min(self.A.n_matvecs, overhead + size * depth)
+            spent = overhead + (self.A.n_matvecs - overhead) * size // sampler.size
             result.history[spent] = _check_range(estimate)
             # A trace of zero is never within eps of itself, but can be pinned down.
-            pinned = raw.radius <= fixed and fixed <= self.eps * scale
+            pinned = raw.radius <= fixed <= max(self.eps * scale, 8 * rounding)
             return estimate, self._shortfall(estimate) > 1 and not pinned
 
         if not self.adaptive:

@@ -1,6 +1,9 @@
 import gc
 import pickle
+import subprocess
+import sys
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import matplotlib.pyplot as plt
@@ -10,9 +13,11 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from skl1proj.bounds import trace_min_matvecs
 from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
 from skl1proj.trace._methods import METHODS
 
@@ -87,6 +92,18 @@ def test_auto_stops_on_a_trace_that_is_zero_to_rounding():
     assert -1e-11 < fitted.interval_[0] <= 0 <= fitted.interval_[1] < 1e-11
 
 
+@pytest.mark.parametrize("distribution", ["rademacher", "gaussian", "sphere"])
+def test_the_proved_number_of_probes_meets_eps(distribution):
+    u = np.linalg.qr(np.random.default_rng(0).normal(size=(400, 10)))[0]
+    size = trace_min_matvecs(eps=0.2, intrinsic_dim=10, distribution=distribution)
+    estimator = HutchinsonTrace(size, distribution=distribution)
+    A, misses = u @ u.T, 0  # equal eigenvalues are the bound's worst case
+    for seed in range(40):
+        misses += abs(estimator.set_params(random_state=seed).fit(A).trace_ - 10) > 2
+        assert estimator.n_probes_ == size
+    assert misses <= 0.05 * 40
+
+
 def test_a_complex_trace_has_a_complex_interval():
     A = CHAIN + 2j * sp.eye(N) + sp.eye(N, k=5)
     fitted = HutchinsonTrace(50, delta=1e-3, random_state=0).fit(A)
@@ -130,7 +147,7 @@ def test_a_seed_fixes_the_result_and_leaves_the_global_state():
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002
 
 
-def test_the_fitted_estimator_is_plain_data_without_the_operator(tmp_path):
+def test_the_fitted_estimator_is_plain_data_without_the_operator():
     def operator(v):
         return CHAIN @ v
 
@@ -141,9 +158,34 @@ def test_the_fitted_estimator_is_plain_data_without_the_operator(tmp_path):
     gc.collect()
     assert reference() is None
     assert len(pickle.dumps(fitted)) < 2000
+
+
+def test_a_stored_estimator_opens_and_refits_in_a_new_process(tmp_path):
+    fitted = HutchinsonTrace(20, diagonal=True, random_state=0).fit(np.cumsum, n=99)
     joblib.dump(fitted, tmp_path / "trace.joblib")
-    loaded = joblib.load(tmp_path / "trace.joblib", mmap_mode="r")
-    assert loaded.interval_ == fitted.interval_
+    code = (
+        "import sys, joblib, numpy; t = joblib.load(sys.argv[1], mmap_mode='r');"
+        "print(t.trace_, t.diagonal_[7], t.fit(numpy.cumsum, n=99).trace_)"
+    )
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code, tmp_path / "trace.joblib"], text=True
+    )
+    expected = [fitted.trace_, fitted.diagonal_[7], fitted.trace_]
+    assert list(map(float, printed.split())) == expected
+
+
+def test_clones_fit_on_one_matrix_from_four_threads():
+    estimator = HutchinsonTrace(400, function="log", n_jobs=2, random_state=0)
+    with ThreadPoolExecutor(4) as pool:
+        traces = list(pool.map(lambda _: clone(estimator).fit(CHAIN).trace_, range(8)))
+    assert traces == [estimator.fit(CHAIN).trace_] * 8
+
+
+def test_a_failed_fit_leaves_no_earlier_result():
+    estimator = HutchinsonTrace().fit(np.eye(3))
+    with pytest.raises(ValueError, match="square"):
+        estimator.fit(np.ones((2, 3)))
+    assert not hasattr(estimator, "trace_")
 
 
 def test_column_names_are_recorded_and_then_forgotten():

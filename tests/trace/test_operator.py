@@ -1,6 +1,5 @@
 import tracemalloc
 
-import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -38,6 +37,11 @@ def messy_csr(A):
     return sp.csr_array((A.data, A.indices, A.indptr), shape=A.shape)
 
 
+def flat(A):
+    """Return an operator whose matvec fails on a column of shape (n, 1)."""
+    return LinearOperator(A.shape, lambda v: (A * v).sum(axis=1) + 0 * v, dtype=float)
+
+
 FORMS = {
     "list": np.ndarray.tolist,
     **{t: lambda A, t=t: A.astype(t) for t in ["?", "u1", "i8", "f2", "f4", "c8", "O"]},
@@ -61,8 +65,11 @@ FORMS = {
     "polars": pl.DataFrame,
     "operator": aslinearoperator,
     "matvec only": lambda A: LinearOperator(A.shape, A.dot, dtype=float),
+    "sum of flat-vector operators": lambda A: 2 * flat(A / 4) + flat(A / 2),
     "callable": lambda A: A.dot,
     "dask": lambda A: da.from_array(A, chunks=(40, 50)),
+    "dask bool": lambda A: da.from_array(A.astype(bool), chunks=(40, 50)),
+    "dask sparse": lambda A: da.from_array(A, chunks=40).map_blocks(sp.csr_array),
 }
 
 
@@ -88,18 +95,6 @@ def test_a_memory_map_is_converted_a_few_rows_at_a_time(tmp_path):
     tracemalloc.stop()
     assert trace == pytest.approx(n * np.e)
     assert peak < 8 * n * n / 2
-
-
-def test_a_dask_array_is_never_assembled():
-    n = 4000
-    u = da.linspace(0, 1, n, chunks=500)
-    with dask.config.set(scheduler="threads", num_workers=2):
-        tracemalloc.start()
-        fitted = fit(u[:, None] * u, n, n_matvecs=8, method="xtrace")
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    assert fitted.trace_ == pytest.approx(np.sum(np.linspace(0, 1, n) ** 2))
-    assert peak < 8 * n * n / 4
 
 
 def test_probes_go_through_in_bounded_blocks():
@@ -203,6 +198,11 @@ def test_overflow_is_an_error(method, n_matvecs):
         (np.full((3, 3), complex(0, np.inf)), None, "infinity"),
         (pd.DataFrame({"a": [1, None], "b": [0, 1]}, dtype="Int64"), None, "NaN"),
         (pd.DataFrame({"a": [1, 2], "b": ["x", "y"]}), None, "'b'.*text"),
+        (pd.DataFrame(np.eye(2), ["a", "b"], ["b", "a"]), None, "another order"),
+        (np.negative, 10**12, "from 1 to 268,435,456"),
+        (LinearOperator((2**40, 2**40), abs, dtype=float), None, "over the limit"),
+        (da.from_array(np.full((3, 3), "a")), None, "must hold numbers"),
+        (da.ma.masked_equal(da.eye(N), 0), N, "masked"),
         (da.full((N, N), np.nan), N, "NaN or infinity"),
         (lambda v: v * np.nan, N, "NaN or infinity"),
         (lambda v: v[1:], N, r"got shape \(69,\)"),

@@ -1,11 +1,12 @@
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
@@ -31,6 +32,7 @@ FUNCTIONS = [
     ("sqrt", np.sqrt),
     (resolvent, resolvent),
     (math.atan, np.arctan),
+    (lambda x: x**2 if x > 0 else 0, np.square),
 ]
 
 
@@ -116,6 +118,13 @@ def test_depth_keeps_the_bias_below_the_reported_error(d, function, f):
     assert true_bias(fitted, d, f) < fitted.stderr_ / 2
 
 
+def test_a_stall_between_clusters_is_not_taken_for_convergence():
+    d = np.append(np.linspace(1e-4, 2e-4, 300), np.linspace(1, 2, 2700))
+    fitted = HutchinsonTrace(600, function="sqrt", random_state=0).fit(sp.diags(d))
+    # Signs have no variance on a diagonal, so that the bias is the whole error.
+    assert abs(fitted.trace_ - np.sqrt(d).sum()) < fitted.stderr_
+
+
 def test_depth_grows_with_the_condition_number():
     estimator = HutchinsonTrace(2000, function="log", random_state=0)
     easy, hard = (estimator.fit(chain(N, s)[0]).lanczos_depth_ for s in (2, 1e-3))
@@ -147,10 +156,46 @@ def test_breakdown_ends_the_recurrence_with_the_exact_forms(values, method):
     d = np.resize(values, 2000)
     fitted = HutchinsonTrace(400, method=method, function="log", random_state=0)
     fitted.fit(sp.diags(d))
-    assert fitted.lanczos_depth_ == len(values)
+    assert fitted.n_matvecs_ < 300  # the recurrences end early
     assert abs(fitted.trace_ - np.log(d).sum()) <= 4 * fitted.stderr_ + 1e-9
     if method == "hutchinson":  # signs have no variance on a diagonal
         assert fitted.stderr_ < 1e-9
+
+
+def test_breakdown_in_the_pilot_does_not_cut_later_probes_short():
+    A = np.eye(256)
+    A[:2, :2] = [[2, -1], [-1, 2]]  # half of the sign probes are eigenvectors
+    for seed in range(20):
+        fitted = HutchinsonTrace(120, function="log", random_state=seed).fit(A)
+        V = Probes(256, "rademacher", seed)(0, fitted.n_probes_)
+        assert fitted.trace_ == pytest.approx(np.log(3) * np.mean(1 - V[0] * V[1]))
+
+
+@pytest.mark.parametrize("distribution", ["rademacher", "gaussian"])
+@pytest.mark.parametrize("method", METHODS)
+def test_log_determinant_of_the_identity_is_zero_within_rounding(method, distribution):
+    fitted = HutchinsonTrace(
+        method=method, distribution=distribution, function="log", random_state=0
+    ).fit(sp.eye(5000))
+    assert -1e-7 < fitted.interval_[0] <= 0 <= fitted.interval_[1] < 1e-7
+    assert fitted.n_matvecs_ < 500
+
+
+def test_the_pilot_holds_few_long_vectors():
+    n, widths = 2**21, []
+
+    def matmat(V):
+        widths.append(V.shape[1])
+        raise InterruptedError
+
+    A = LinearOperator((n, n), matmat, matmat=matmat, dtype=float)
+    tracemalloc.start()
+    with pytest.raises(InterruptedError):
+        HutchinsonTrace(function="log", random_state=0).fit(A)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert widths == [4]
+    assert peak < 16 * 8 * n
 
 
 def test_columns_may_break_down_at_different_steps():

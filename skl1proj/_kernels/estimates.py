@@ -22,6 +22,8 @@ from skl1proj._validation import Array
 
 # Below this rho, rounding 1 + a costs the product form its relative accuracy.
 _SMALL_RHO = 0.05
+_NEGLIGIBLE = 1e-36  # keeps a gap off 0; its square root vanishes beside 1
+_MANTISSAS = 64  # so many can be multiplied without overflow
 _NEWTON_STEPS = 12
 
 
@@ -38,7 +40,7 @@ def pack(B: Array, tiles: Array) -> None:
 
 @inline
 def _gap(u: Array, tile: Array, c: int) -> Any:
-    return absolute(load(tile, c * tile.shape[1]) - u[c])
+    return absolute(load(tile, c * tile.shape[1]) - u[np.uint64(c)])
 
 
 @inline
@@ -53,6 +55,16 @@ def _split(v: Any, like: Array) -> tuple[Any, Any]:
     bits, one = reinterpret(v), reinterpret(full(v, 1))
     mantissa = reinterpret(bits & ((1 << width) - 1) | one)
     return mantissa, (bits >> width) - (one >> width)
+
+
+@inline
+def _log(mantissa: Any, exponent: Any, like: Array) -> Any:
+    """Undo `_split` under a logarithm: log m = 2 atanh z, with z = (m - 1)/(m + 1)."""
+    z = (mantissa - 1) / (mantissa + 1)
+    series = full(z, 0)
+    for odd in range(4 * like.itemsize + 1, 0, -2):  # z² <= 1/9: exact to rounding
+        series = simd.multiply_add(series, z * z, 2 / odd)
+    return series * z + to_float(exponent) * math.log(2)
 
 
 @inline
@@ -89,25 +101,38 @@ def rho_of_pair(u: Array, v: Array, scale: float = 1.0) -> float:
     return (logs + math.log1p(excess)) / (2 * len(u))
 
 
+@inline
+def _rho_of_tile(u: Array, tile: Array, scale: float, step: int) -> Any:
+    """Return rho for each lane, or -1 where a product of `step` terms overflows."""
+    k = len(u)
+    product, terms = full(u, 1), full(u, 0)
+    exponents = reinterpret(terms)
+    for start in range(0, k, _MANTISSAS):
+        for c in range(start, min(start + _MANTISSAS, k), step):
+            a = simd.multiply_add(_gap(u, tile, c), scale, _NEGLIGIBLE)
+            term = (simd.twice_sqrt(a) + (a + 1)) * (a + 1)
+            if step == 2 and c + 1 < k:  # this root runs beside the first
+                a = _gap(u, tile, c + 1) * scale
+                term = term * (simd.multiply_add(simd.sqrt(a), 2, a + 1) * (a + 1))
+            mantissa, exponent = _split(term, u)
+            product, exponents = product * mantissa, exponents + exponent
+            terms = terms + term
+        product, exponent = _split(product, u)
+        exponents = exponents + exponent
+    return where(terms < np.inf, _log(product, exponents, u) / (2 * k), -1)
+
+
 @kernel
 def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
     """Compute Casey's metric: 2 k rho is the log of the product of (1 + √a)²(1 + a)."""
     count, k, lanes = tiles.shape
-    largest = math.sqrt(np.finfo(A.dtype).max) / 4
     for t in range(count):
         tile = tiles[t]
         for i in range(len(A)):
             u = A[i]
-            product, peak = full(u, 1), full(u, 0)
-            exponents = reinterpret(peak)
-            for c in range(k):
-                a = _gap(u, tile, c) * scale
-                peak = where(a < peak, peak, a)
-                root = simd.sqrt(a) + 1
-                product, exponent = _split(root * root * (a + 1) * product, u)
-                exponents = exponents + exponent
-            value = (simd.log(product) + to_float(exponents) * math.log(2)) / (2 * k)
-            value = where(peak < largest, value, 0)
+            value = _rho_of_tile(u, tile, scale, 2)
+            if simd.anywhere(value < 0):
+                value = _rho_of_tile(u, tile, scale, 1)
             _put(out, i, t, tile, value)
             if simd.anywhere(value < _SMALL_RHO):
                 for j in range(t * lanes, min((t + 1) * lanes, len(B))):
@@ -115,34 +140,13 @@ def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
                         out[i, j] = rho_of_pair(u, B[j], scale)
 
 
-@kernel
-def rough_rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
-    """Compute rho to within 0.07, to choose candidates: far less than its own noise.
-
-    The bits of a positive float, read as an integer, are a piecewise-linear logarithm.
-    Halving them gives a square root, and summing them the logarithm of a product.
-    """
-    count, k, _ = tiles.shape
-    nat = math.log(2) / (1 << np.finfo(A.dtype).nmant)
-    for t in range(count):
-        tile = tiles[t]
-        for i in range(len(A)):
-            u = A[i]
-            one, logs = reinterpret(full(u, 1)), full(u, 0)
-            for c in range(k):
-                a = _gap(u, tile, c) * scale
-                root = reinterpret((reinterpret(a) >> 1) + (one >> 1)) + 1
-                logs = logs + to_float(reinterpret(root * root * (a + 1)) - one)
-            _put(out, i, t, tile, logs * (nat / (2 * k)))
-
-
 @inline
 def _mean_log(u: Array, tile: Array) -> tuple[Any, Any]:
     """Return the mean logarithm of the untied gaps, and their number."""
     product = full(u, 1)
     exponents = count = reinterpret(full(u, 0))
-    for start in range(0, len(u), 64):  # 64 mantissas cannot overflow
-        for c in range(start, min(start + 64, len(u))):
+    for start in range(0, len(u), _MANTISSAS):
+        for c in range(start, min(start + _MANTISSAS, len(u))):
             gap = _gap(u, tile, c)
             tie = _tie(gap, u)
             mantissa, exponent = _split(where(tie, 1, gap), u)
@@ -152,8 +156,7 @@ def _mean_log(u: Array, tile: Array) -> tuple[Any, Any]:
         product, exponent = _split(product, u)
         exponents = exponents + exponent
     n = to_float(count)
-    logs = simd.log(product) + to_float(exponents) * math.log(2)
-    return where(n > 0, logs / n, -np.inf), n
+    return where(n > 0, _log(product, exponents, u) / n, -np.inf), n
 
 
 @kernel

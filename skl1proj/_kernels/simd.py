@@ -134,7 +134,37 @@ def _math(name: str) -> Any:
     return intrinsic(function)
 
 
-absolute, sqrt, log, exp, floor = map(_math, ["fabs", "sqrt", "log", "exp", "floor"])
+absolute, sqrt, exp, floor = map(_math, ["fabs", "sqrt", "exp", "floor"])
+
+
+@intrinsic
+def multiply_add(_: Any, u: Any, v: Any, w: Any) -> Any:
+    """Give u * v + w, in one instruction where there is one. u is a vector."""
+
+    def emit(c: Any, b: Any, x: Any, y: Any, z: Any) -> Any:
+        name = f"llvm.fmuladd.v{u.lanes}f{u.dtype.bitwidth}"
+        return _call(b, name, x.type, x, _spread(c, b, y, v, u), _spread(c, b, z, w, u))
+
+    return _operation(u, (u, v, w), emit)
+
+
+@intrinsic
+def twice_sqrt(_: Any, v: Any) -> Any:
+    """Give 2√v to rounding, for positive normal values."""
+
+    def emit(context: Any, b: Any, x: Any) -> Any:
+        suffix = f"v{v.lanes}f{v.dtype.bitwidth}"
+        if suffix != "v16f32":
+            root = _call(b, f"llvm.sqrt.{suffix}", x.type, x)
+            return b.fadd(root, root)
+        # AVX-512's square root is slower than its 14-bit 1/√v and a Newton step.
+        name, lanes = "llvm.x86.avx512.rsqrt14.ps.512", ir.IntType(16)(-1)
+        inverse, fuse = _call(b, name, x.type, x, x, lanes), ["contract"]
+        root = b.fmul(x, inverse)
+        step = b.fsub(x.type([3.0] * 16), b.fmul(root, inverse, flags=fuse), flags=fuse)
+        return b.fmul(root, step)
+
+    return _operation(v, (v,), emit)
 
 
 @intrinsic

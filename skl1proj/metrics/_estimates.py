@@ -53,7 +53,7 @@ METHODS = {
     "geometric_mean": _Method(
         lambda A, B, _: tiled(kernels.log_geometric_mean, A, B),
         lambda logs, k, _: np.exp(logs) / geometric_mean_bias(k),
-        0.13,
+        0.07,
     ),
     "median": _Method(
         lambda A, B, _: tiled(kernels.quantile, A, B, 0.5),
@@ -68,7 +68,7 @@ METHODS = {
     "xi": _Method(
         lambda A, B, scale: tiled(kernels.rho, A, B, scale),
         lambda rho, _, scale: mu_inverse(rho) / scale,
-        0.18,
+        0.1,
     ),
     "fractional_moment": _Method(
         lambda A, B, _: tiled(kernels.fractional_moment, A, B),
@@ -117,9 +117,9 @@ def pairwise_sketches(
 ) -> Array:
     """Return all distances between two validated sets of sketches."""
     distance.check_width(A.shape[1])
-    return pairwise(
-        distance, with_headroom(A), with_headroom(B), float_type(A, B), n_jobs
-    )
+    U = with_headroom(A)
+    V = U if B is A else with_headroom(B)
+    return pairwise(distance, U, V, float_type(A, B), n_jobs)
 
 
 def with_headroom(sketches: Array) -> Array:

@@ -31,8 +31,13 @@ def _scan(
     use: Callable[[slice, slice, Array], None],
     n_jobs: int | None,
     label: str | None,
+    *,
+    upper: bool = False,
 ) -> None:
-    """Call `use(rows of A, rows of B, block)` for every block, in any order."""
+    """Call `use(rows of A, rows of B, block)` for every block, in any order.
+
+    With `upper`, leave out the columns before a block's first row.
+    """
     m, n = A.shape[0], B.shape[0]
     pairs = min(_BLOCK_PAIRS, _BLOCK_NANOSECONDS / distance.pair_cost(B))
     tall = min(m, max(distance.block_rows(B), pairs / n), max(1, pairs / 16))
@@ -43,7 +48,10 @@ def _scan(
 
     def visit(task: int) -> None:
         rows, columns = left[task % len(left)], right[task // len(left)]
-        use(rows, columns, distance.block(A[rows], B[columns]))
+        if upper:
+            columns = slice(max(columns.start, rows.start), columns.stop)
+        if columns.start < columns.stop:
+            use(rows, columns, distance.block(A[rows], B[columns]))
 
     run(visit, range(len(left) * len(right)), n_jobs, label)
 
@@ -55,14 +63,17 @@ def pairwise(
     shape = A.shape[0], B.shape[0]
     remedy = "Pass fewer rows at a time, or search with L1NeighborsTransformer."
     check_output_size(shape, dtype, remedy)
-    out = np.empty(shape, dtype)
+    out, symmetric = np.empty(shape, dtype), A is B
 
     def keep(rows: slice, columns: slice, block: Array) -> None:
         with np.errstate(over="ignore"):
-            out[rows, columns] = distance.finish(block, A.shape[1])
-        refuse_overflow(out[rows, columns], "distances")
+            block = distance.finish(block, A.shape[1]).astype(dtype, copy=False)
+        out[rows, columns] = refuse_overflow(block, "distances")
+        if symmetric:
+            beyond = max(columns.start, rows.stop)
+            out[beyond : columns.stop, rows] = block[:, beyond - columns.start :].T
 
-    _scan(distance, A, B, keep, n_jobs, None)
+    _scan(distance, A, B, keep, n_jobs, None, upper=symmetric)
     return out
 
 
@@ -103,7 +114,11 @@ def nearest(
 
 def smallest(values: Array, indices: Array, count: int) -> tuple[Array, Array]:
     """Keep the `count` least values of each row, with ties to the lowest index."""
-    order = np.lexsort((indices, values))[:, :count]
+    order = np.argsort(values)  # ten times as fast as a sort by two keys
+    ranked = np.take_along_axis(values, order[:, : count + 1], 1)
+    tied = (ranked[:, 1:] == ranked[:, :-1]).any(axis=1)
+    order[tied] = np.lexsort((indices[tied], values[tied]))
+    order = order[:, :count]
     return np.take_along_axis(values, order, 1), np.take_along_axis(indices, order, 1)
 
 

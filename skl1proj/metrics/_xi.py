@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import typeof
 
-from skl1proj._kernels.estimates import rho_of_pair, rough_rho
+from skl1proj._kernels.estimates import rho_of_pair
 from skl1proj._kernels.jit import kernel
 from skl1proj._validation import (
     FLOATS,
@@ -19,7 +19,7 @@ from skl1proj._validation import (
     refuse_overflow,
 )
 from skl1proj.bounds import _xi
-from skl1proj.metrics._estimates import Estimate, tiled
+from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._search import pairwise
 
 
@@ -31,14 +31,6 @@ class Rho(Estimate):
 
     def finish(self, values: Array, width: int) -> Array:
         return values
-
-
-@dataclass(frozen=True)
-class RoughRho(Rho):
-    """The xi metric by cheap arithmetic, to pick candidates for exact re-ranking."""
-
-    def block(self, A: Array, B: Array) -> Array:
-        return tiled(rough_rho, A, B, self.scale)
 
 
 def _elementwise(function: Callable[[Array], Array], name: str, values: Any) -> Any:

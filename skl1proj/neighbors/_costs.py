@@ -19,8 +19,7 @@ class Costs:
     def __init__(self, sample: Data, n_rows: int, method: str) -> None:
         self.n_rows = n_rows
         self.n_queries = max(n_rows / 10, 1_000)  # assumed, to spread the cost of fit
-        # Candidates are picked by a rough xi, at half the cost of the true one.
-        self._per_component = METHODS[method].nanoseconds / (1 + (method == "xi"))
+        self._per_component = METHODS[method].nanoseconds
         entries = entries_per_row(sample)
         if sp.issparse(sample):
             m = sample.shape[0]

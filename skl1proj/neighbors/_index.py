@@ -11,7 +11,6 @@ from skl1proj._validation import Array, Data, is_dask, refuse_overflow
 from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._exact import Manhattan, paired_distances, shortlist
 from skl1proj.metrics._search import nearest, smallest, within
-from skl1proj.metrics._xi import RoughRho
 
 # The scan rounds more than the final float64 distances do, so it keeps a little extra.
 _SPARE_NEIGHBORS = 8
@@ -30,7 +29,11 @@ class Index:
     scale: float
     n_jobs: int | None
     verbose: bool
-    rerank: bool
+
+    @property
+    def estimate(self) -> Estimate:
+        """The distance between sketches."""
+        return Estimate(self.method, self.scale)
 
     def label(self, text: str) -> str | None:
         """Return the title of a progress bar, or None for silence."""
@@ -53,11 +56,11 @@ class Index:
         label = self.label("Sketching") if k else None
         return matrix.project(X, self.center, self.n_jobs, label, dtype)
 
-    def candidates(self, queries: Array, count: int, label: str | None) -> Array:
-        """List the `count` stored sketches that seem nearest to each of `queries`."""
-        rough = self.method == "xi" and self.rerank
-        distance = (RoughRho if rough else Estimate)(self.method, self.scale)
-        return nearest(distance, queries, self.sketches, count, self.n_jobs, label)[1]
+    def scan(
+        self, queries: Array, count: int, label: str | None
+    ) -> tuple[Array, Array]:
+        """Find the sketches nearest to some others: unfinished values and indices."""
+        return nearest(self.estimate, queries, self.sketches, count, self.n_jobs, label)
 
     def nearest(
         self, Q: Data, count: int, n_candidates: int | None, sketches: Data = None
@@ -67,19 +70,20 @@ class Index:
         `sketches` are those of Q, if they are at hand.
         """
         label = self.label("Searching")
-        depth, options = count + _SPARE_NEIGHBORS, (self.n_jobs, label)
+        depth = count + _SPARE_NEIGHBORS
         if sketches is None and (self.rows is None or n_candidates):
             sketches = self.sketch(Q)
         if self.rows is None:
-            estimate = Estimate(self.method, self.scale)
-            values, found = nearest(estimate, sketches, self.sketches, count, *options)
-            distances = estimate.finish(values, sketches.shape[1])
+            values, found = self.scan(sketches, count, label)
+            distances = self.estimate.finish(values, sketches.shape[1])
             return refuse_overflow(distances, "distances"), found
         if n_candidates is None:
-            values, found = nearest(Manhattan(), Q, self.rows, depth, *options)
+            values, found = nearest(
+                Manhattan(), Q, self.rows, depth, self.n_jobs, label
+            )
             refuse_overflow(values[:, :count], "distances")
         else:
-            found = self.candidates(sketches, max(count, n_candidates), label)
+            found = self.scan(sketches, max(count, n_candidates), label)[1]
             found = shortlist(Q, self.rows, found, depth, self.n_jobs)
         queries = np.repeat(np.arange(len(found)), found.shape[1])
         distances = paired_distances(
@@ -93,9 +97,8 @@ class Index:
         """List queries, rows and distances within `radius`; exact if rows are kept."""
         options = self.n_jobs, self.label("Searching")
         if self.rows is None:
-            estimate = Estimate(self.method, self.scale)
             sketches = self.sketch(Q) if sketches is None else sketches
-            return within(estimate, sketches, self.sketches, radius, *options)
+            return within(self.estimate, sketches, self.sketches, radius, *options)
         reach = radius * (1 + _SPARE_RADIUS)
         queries, found, _ = within(Manhattan(), Q, self.rows, reach, *options)
         distances = paired_distances(Q, self.rows, queries, found, 1, self.n_jobs)

@@ -85,7 +85,7 @@ class Probe:
 
     def ranks(self, index: Index, depth: int) -> Array:
         """Say how many candidates find each true neighbour; inf if `depth` do not."""
-        found = index.candidates(take(index.sketches, self.ids), depth, None)
+        found = index.scan(take(index.sketches, self.ids), depth, None)[1]
         ranks = np.zeros(self.truth.shape)
         for row, (candidates, truth) in enumerate(zip(found, self.truth, strict=True)):
             order = np.argsort(candidates)

@@ -347,7 +347,7 @@ class L1NeighborsTransformer(
     def _new_index(
         self, rows: Data, sketches: Data, center: Any, scale: float
     ) -> Index:
-        options = self.n_jobs, bool(self.verbose), bool(self.rerank)
+        options = self.n_jobs, bool(self.verbose)
         return Index(rows, sketches, center, self.seed_, self.method, scale, *options)
 
     def _stored(self) -> Index:

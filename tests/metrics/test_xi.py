@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import BallTree, NearestNeighbors
 
 from skl1proj.metrics import mu, mu_inverse, pairwise_xi_distances, xi, xi_distance
-from skl1proj.metrics._xi import RoughRho
 
 
 def plain_rho(A, B):
@@ -65,13 +64,11 @@ def test_sizes_around_a_tile_give_the_plain_result(n, k, dtype, rng):
     np.testing.assert_allclose(pairwise_xi_distances(A, B), plain_rho(A, B), rtol=1e-5)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("scale", [1e-3, 1, 1e3, 1e12])
-def test_rough_rho_keeps_its_stated_error(dtype, scale, rng):
-    for k in (1, 64):
-        A = rng.standard_cauchy((100, k)).astype(dtype)
-        rough = RoughRho(scale=scale).block(A, A)
-        assert np.abs(rough - plain_rho(scale * A, scale * A)).max() < 0.07
+@pytest.mark.parametrize("n", [289, 4_000])
+def test_the_mirrored_half_of_a_square_result_is_right(n, rng):
+    A = rng.standard_cauchy((n, 2))
+    expected = pairwise_xi_distances(A, A.copy())
+    np.testing.assert_array_equal(pairwise_xi_distances(A, n_jobs=2), expected)
 
 
 def test_trees_and_brute_force_find_the_same_neighbours(rng):

@@ -101,7 +101,11 @@ class RandomMatrix:
             if not as_is:
                 copy = buffer[: block.size].reshape(block.shape)
                 block = np.subtract(block, origin[columns], out=copy)
-            out[rows] += block @ _slab(self, columns.start, columns.stop, out.dtype)
+            slab = _slab(self, columns.start, columns.stop, out.dtype)
+            if columns.start == 0:
+                np.matmul(block, slab, out=out[rows])
+            else:
+                out[rows] += block @ slab
 
         run(add, range(len(features) * len(parts)), 1, label)
 

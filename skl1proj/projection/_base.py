@@ -39,6 +39,7 @@ class BaseProjection(
 ):
     """A linear sketch by a seeded matrix, whose rows estimate Lp distances."""
 
+    n_components: int | str
     eps: float
     n_jobs: int | None
     random_state: Any
@@ -46,6 +47,10 @@ class BaseProjection(
     _norm = 1.0  # the p of the distances that are kept
     _power = 1  # the power of the distances to which eps applies
     _least_size = 1
+
+    @property
+    def _fits_scale(self) -> bool:
+        return getattr(self, "method", None) == "xi"
 
     @abstractmethod
     def _check_params(self) -> None:
@@ -88,7 +93,9 @@ class BaseProjection(
         n_threads(self.n_jobs)
         self._forget()
         self.seed_ = resolve_seed(self.random_state)
-        X = self._check_data(X, reset=True)
+        # The product shows NaN, which saves a pass unless the rows are read before it.
+        sampled = self.n_components == "certified" or self._fits_scale
+        X = self._check_data(X, reset=True, ensure_all_finite=sampled or not transform)
         self._dtype = np.dtype(float_type(X)).name
         self._fit_units(X)
         k = self._choose_size(X, X.shape[0] if complete else None)

@@ -115,7 +115,7 @@ class CauchyRandomProjection(L1Projection):
         check_option("method", self.method, METHODS)
 
     def _fit_units(self, X: Data) -> None:
-        self.scale_ = fit_xi_scale(X, self.seed_) if self.method == "xi" else 1.0
+        self.scale_ = fit_xi_scale(X, self.seed_) if self._fits_scale else 1.0
 
     def _matrix(self, k: int) -> RandomMatrix:
         return RandomMatrix(self.seed_, k)

@@ -99,7 +99,7 @@ class StableRandomProjection(BaseProjection):
             )
 
     def _fit_units(self, X: Data) -> None:
-        xi = self.method == "xi"
+        xi = self._fits_scale
         self.scale_ = fit_xi_scale(X, self.seed_, p=self._norm) if xi else 1.0
 
     def _choose_size(self, X: Data, n_samples: int | None) -> int:

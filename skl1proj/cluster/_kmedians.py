@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array
@@ -289,7 +290,7 @@ class KMedians(
             print(f"Inertia {run.cost:g} at iteration {run.n_iter}", file=sys.stderr)
         return run
 
-    def _start(self, points: Points, rng: np.random.RandomState) -> Array:
+    def _start(self, points: Points, rng: np.random.RandomState) -> Data:
         """Return the first centres, or for medoids their row numbers."""
         k, init, medoid = int(self.n_clusters), self.init, self.centers == "medoid"
         if isinstance(init, str):
@@ -300,11 +301,11 @@ class KMedians(
         return rows_near(points, centers) if medoid else centers
 
     def _store(self, best: Clustering, weights: Array) -> None:
-        self.cluster_centers_, self.labels_ = best.centers, best.labels
-        self.inertia_, self.n_iter_ = best.cost, best.n_iter
+        self.cluster_centers_ = _dense(best.centers)
+        self.labels_, self.inertia_, self.n_iter_ = best.labels, best.cost, best.n_iter
         if best.medoids is not None:
             self.medoid_indices_ = best.medoids
-        self._n_features_out = len(best.centers)
+        self._n_features_out = len(self.cluster_centers_)
         found = np.count_nonzero(np.bincount(best.labels, weights))
         if found < self.n_clusters:
             warnings.warn(
@@ -346,13 +347,17 @@ def _check_weights(sample_weight: Any, n_rows: int) -> Array:
     return frozen(weights)
 
 
-def _check_centers(given: Any, n_clusters: int, X: Data) -> Array:
+def _check_centers(given: Any, n_clusters: int, X: Data) -> Data:
     centers = check_data(given, name="init")
     if centers.shape != (n_clusters, X.shape[1]):
         raise ValueError(
             "init must give centres of shape (n_clusters, n_features) = "
             f"{(n_clusters, X.shape[1])}; got {centers.shape}."
         )
-    dense = centers if isinstance(centers, np.ndarray) else centers.toarray()
     with np.errstate(over="ignore"):
-        return refuse_overflow(dense.astype(float_type(X), order="C"), "centres")
+        centers = refuse_overflow(_dense(centers).astype(float_type(X), "C"), "centres")
+    return sp.csr_array(centers) if sp.issparse(X) else centers
+
+
+def _dense(centers: Data) -> Array:
+    return centers.toarray() if sp.issparse(centers) else centers

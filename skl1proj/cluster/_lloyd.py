@@ -3,7 +3,8 @@
 import numpy as np
 
 from skl1proj._parallel import progress
-from skl1proj._validation import Array
+from skl1proj._rows import stack
+from skl1proj._validation import Array, Data
 from skl1proj.cluster._medians import medians, members
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.metrics._exact import Manhattan
@@ -12,7 +13,7 @@ _PATIENCE = 20  # iterations without a lower cost; under xi the labels could cyc
 
 
 def lloyd(
-    points: Points, start: Array, max_iter: int, tol: float, label: str | None = None
+    points: Points, start: Data, max_iter: int, tol: float, label: str | None = None
 ) -> Clustering:
     """Move the centres to their clusters' medians and assign the rows, in turn.
 
@@ -21,13 +22,11 @@ def lloyd(
     lose about twice as much in L1.
     """
     descends = isinstance(points.distance, Manhattan)
-    centers, stale = start.copy(), np.arange(len(start))
-    distances, labels = _assign(points, centers)
-    best = state = Clustering(centers, labels, points.cost(distances), 0)
+    best = state = _assign(points, start, 0)
+    stale = np.arange(start.shape[0])
     for n_iter in progress(range(1, max_iter + 1), max_iter, label):
-        before, centers = state, _moved(points, state, stale)
-        distances, labels = _assign(points, centers)
-        state = Clustering(centers, labels, points.cost(distances), n_iter)
+        before, state = state, _assign(points, _moved(points, state, stale), n_iter)
+        centers, labels = state.centers, state.labels
         if descends or state.cost < best.cost:
             best = state
         changed = (labels != before.labels) & (points.weights > 0)
@@ -39,16 +38,15 @@ def lloyd(
     return best._replace(n_iter=state.n_iter)
 
 
-def _moved(points: Points, state: Clustering, stale: Array) -> Array:
+def _moved(points: Points, state: Clustering, stale: Array) -> Data:
     """Return the centres, with the `stale` ones at the medians of their clusters."""
-    centers = state.centers.copy()
-    groups = members(points, state.labels, len(centers))
+    groups = members(points, state.labels, state.centers.shape[0])
     moving = [cluster for cluster in stale if len(groups[cluster])]
-    centers[moving] = medians(points, [groups[cluster] for cluster in moving])
-    return centers
+    targets = medians(points, [groups[cluster] for cluster in moving])
+    return _replaced(state.centers, moving, targets)
 
 
-def _assign(points: Points, centers: Array) -> tuple[Array, Array]:
+def _assign(points: Points, centers: Data, n_iter: int) -> Clustering:
     """Assign the rows, after moving the centres without any to the farthest rows.
 
     A centre so moved keeps its row, so this ends. Clusters stay empty only if every
@@ -56,20 +54,29 @@ def _assign(points: Points, centers: Array) -> tuple[Array, Array]:
     """
     while True:
         distances, labels = points.nearest(centers)
-        empty = np.flatnonzero(np.bincount(labels, points.weights, len(centers)) == 0)
+        sizes = np.bincount(labels, points.weights, centers.shape[0])
+        empty = np.flatnonzero(sizes == 0).tolist()
         gaps = np.where(points.weights > 0, distances, 0)
-        if not len(empty) or not gaps.any():
-            return distances, labels
-        for cluster in empty:
-            if gaps.any():
-                row = gaps.argmax(keepdims=True)
-                farthest = centers[[cluster]] = points.centers_at(row)
-                gaps = np.minimum(gaps, points.distances(farthest)[0])
+        if not empty or not gaps.any():
+            return Clustering(centers, labels, points.cost(distances), n_iter)
+        rows: list[np.intp] = []
+        while len(rows) < len(empty) and gaps.any():
+            rows.append(gaps.argmax())
+            gaps = np.minimum(gaps, points.distances(points.X[rows[-1:]])[0])
+        farthest = points.centers_at(np.array(rows))
+        centers = _replaced(centers, empty[: len(rows)], farthest)
 
 
-def _within(points: Points, before: Array, after: Array, limit: float) -> bool:
+def _replaced(centers: Data, clusters: list[int], new: Data) -> Data:
+    """Return a copy of dense or sparse centres, with `new` ones for some clusters."""
+    order = np.arange(centers.shape[0])
+    order[clusters] = len(order) + np.arange(len(clusters))
+    return stack([centers, new])[order]
+
+
+def _within(points: Points, before: Data, after: Data, limit: float) -> bool:
     """Tell whether no centre moved farther than `limit`."""
     return all(
-        points.distance.block(old[None], new[None])[0, 0] <= limit
-        for old, new in zip(before, after, strict=True)
+        points.distance.block(before[[cluster]], after[[cluster]])[0, 0] <= limit
+        for cluster in range(before.shape[0])
     )

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.medians import LANES, column_medians, gather
 from skl1proj._parallel import run
-from skl1proj._rows import entries_per_row
-from skl1proj._validation import Array, float_type
+from skl1proj._rows import entries_per_row, stack
+from skl1proj._validation import Array, Data, float_type
 from skl1proj.cluster._points import Points
 
 _PANEL_ENTRIES = 2**20
@@ -25,44 +25,48 @@ def members(points: Points, labels: Array, n_clusters: int) -> list[Array]:
     return np.split(rows[np.argsort(keys, kind="stable")], ends[:-1])
 
 
-def medians(points: Points, groups: Sequence[Array]) -> Array:
-    """Return the point of least L1 cost for each non-empty group of rows."""
+def medians(points: Points, groups: Sequence[Array]) -> Data:
+    """Return the point of least L1 cost for each non-empty group; sparse if X is."""
     X = points.X
-    out = np.zeros((len(groups), X.shape[1]), float_type(X))
+    n_jobs = points.jobs_for(
+        _ENTRY_NANOSECONDS * entries_per_row(X) * sum(map(len, groups))
+    )
     weights = [frozen(points.weights[rows]) for rows in groups]
+    if sp.issparse(X):
+        each = range(len(groups))
+        return stack(run(lambda g: _sparse(X[groups[g]], weights[g]), each, n_jobs))
+    X, out = frozen(X), np.empty((len(groups), X.shape[1]), float_type(X))
 
-    def fill_dense(task: tuple[int, slice]) -> None:
+    def fill(task: tuple[int, slice]) -> None:
         group, columns = task
         rows = groups[group]
         panel = np.empty((len(rows), columns.stop - columns.start), X.dtype)
         gather(X, frozen(rows), columns.start, panel)
         out[group, columns] = column_medians(frozen(panel), weights[group])
 
-    def fill_sparse(group: int) -> None:
-        part = X[groups[group]]
-        # The median is 0 in a column where zeros hold over half of the weight.
-        entry_weights = np.repeat(weights[group], np.diff(part.indptr))
-        stored = np.bincount(part.indices, entry_weights)
-        used = np.flatnonzero(stored > 0.499 * weights[group].sum())
-        part = part[:, used].tocsc()
-        for columns in _panels(*part.shape):
-            panel = frozen(part[:, columns].toarray(order="C"))
-            out[group, used[columns]] = column_medians(panel, weights[group])
-
-    n_jobs = points.jobs_for(
-        _ENTRY_NANOSECONDS * entries_per_row(X) * sum(map(len, groups))
-    )
-    if sp.issparse(X):
-        run(fill_sparse, range(len(groups)), n_jobs)
-    else:
-        X = frozen(X)
-        tasks = [
-            (group, columns)
-            for group, rows in enumerate(groups)
-            for columns in _panels(len(rows), X.shape[1])
-        ]
-        run(fill_dense, tasks, n_jobs)
+    tasks = [
+        (group, columns)
+        for group, rows in enumerate(groups)
+        for columns in _panels(len(rows), X.shape[1])
+    ]
+    run(fill, tasks, n_jobs)
     return out
+
+
+def _sparse(X: Data, weights: Array) -> Data:
+    """Return the median as one sparse row, at a cost that empty columns do not change.
+
+    It is 0 wherever zeros hold over half of the weight, so few columns need a look.
+    """
+    columns, slots = np.unique(X.indices, return_inverse=True)
+    stored = np.bincount(slots, np.repeat(weights, np.diff(X.indptr)))
+    used = np.flatnonzero(stored > 0.499 * weights.sum())  # 0.5, less any rounding
+    shape = X.shape[0], max(1, len(columns))
+    part = sp.csr_array((X.data, slots, X.indptr), shape=shape)[:, used].tocsc()
+    values = np.empty(len(used), X.dtype)
+    for panel in _panels(*part.shape):
+        values[panel] = column_medians(frozen(part[:, panel].toarray()), weights)
+    return sp.csr_array((values, columns[used], [0, len(used)]), shape=(1, X.shape[1]))
 
 
 def _panels(n_rows: int, n_columns: int) -> list[slice]:

@@ -12,8 +12,8 @@ from skl1proj.cluster._points import Clustering, Points
 from skl1proj.cluster._seeding import draw
 
 _ALL_ROWS = 1024  # up to this many distinct rows, every round tries them all
-_CANDIDATES = 96  # of each kind in a round, or else `_PER_CLUSTER` for each cluster
-_PER_CLUSTER = 3
+_CANDIDATES = 96  # of each kind in a round, or more if the clusters are many
+_LEAST_CENTRAL = 3  # for each cluster
 _LEAST_GAIN = 1e-12  # of the cost: less may be rounding, and could go round in circles
 
 
@@ -24,6 +24,7 @@ class _Medoids:
         self.points, self.rows = points, rows.copy()
         self.values, self.labels = points.two_nearest(points.X[rows])
         self.cost = points.cost(self.values[0])
+        self.tried = np.zeros(len(points), bool)  # as a row near a median
 
     def offer(self, candidates: Array) -> None:
         """Swap in each candidate that lowers the cost, the most promising first."""
@@ -86,19 +87,22 @@ def _candidates(
 ) -> Array:
     """Propose rows that may improve on their own medoid, or on a far one.
 
-    The first lie nearest to their cluster's median. The others are drawn by their
-    share of the cost, so they fall where a medoid is missing.
+    The first lie nearest to their cluster's median, and are tried only once. The others
+    are drawn by their share of the cost, so they fall where a medoid is missing.
     """
     points, n_clusters = medoids.points, len(medoids.rows)
-    each = max(_PER_CLUSTER, _CANDIDATES // n_clusters)
+    each = max(_LEAST_CENTRAL, _CANDIDATES // n_clusters)
     groups = [g for g in members(points, medoids.labels[0], n_clusters) if len(g)]
-    central = []
-    for group, median in zip(groups, medians(points, groups), strict=True):
+    central, middles = [], medians(points, groups)
+    for number, group in enumerate(groups):
         rows = group[np.isin(group, distinct, kind="table")]
-        distances = points.only(rows).distances(median[None])[0]
+        distances = points.only(rows).distances(middles[[number]])[0]
         central.append(rows[np.argsort(distances, kind="stable")[:each]])
-    drawn = draw(points.weights * medoids.values[0], each * n_clusters, rng)
-    return np.concatenate([*central, drawn])
+    rows = np.concatenate(central)
+    rows = rows[~medoids.tried[rows]]
+    medoids.tried[rows] = True
+    drawn = draw(points.weights * medoids.values[0], max(_CANDIDATES, n_clusters), rng)
+    return np.concatenate([rows, drawn])
 
 
 def _distinct_rows(points: Points) -> Array:

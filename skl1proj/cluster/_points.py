@@ -22,9 +22,9 @@ _THREADED_NANOSECONDS = 4e6  # on less work, starting threads costs more than th
 
 
 class Clustering(NamedTuple):
-    """The result of one run from one start."""
+    """The result of one run from one start. The centres are sparse if X is."""
 
-    centers: Array
+    centers: Data
     labels: Array
     cost: float
     n_iter: int
@@ -57,10 +57,9 @@ class Points:
         """Return some rows of X as points of their own, without copying them."""
         return replace(self, weights=self.weights[rows], subset=rows)
 
-    def centers_at(self, rows: Array) -> Array:
-        """Return some rows of X as dense floats."""
-        chosen = self.X[rows].astype(float_type(self.X))
-        return chosen.toarray() if sp.issparse(chosen) else chosen
+    def centers_at(self, rows: Array) -> Data:
+        """Return some rows of X as floats."""
+        return self.X[rows].astype(float_type(self.X))
 
     def cost(self, distances: Array) -> float:
         """Return the weighted sum of one distance for each row."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skl1proj._parallel import progress
-from skl1proj._validation import Array
+from skl1proj._validation import Array, Data
 from skl1proj.bounds._xi import mu_inverse
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._xi import Rho
@@ -61,12 +61,12 @@ def _lengths(points: Points, rows: Array) -> Array:
         return mu_inverse(distances) if isinstance(points.distance, Rho) else distances
 
 
-def rows_near(points: Points, centers: Array) -> Array:
+def rows_near(points: Points, centers: Data) -> Array:
     """Give each centre in turn the nearest row not yet taken, if possible of weight."""
     free, chosen = np.ones(len(points), bool), []
-    for center in centers:
+    for center in range(centers.shape[0]):
         weighty = free & (points.weights > 0)
         rows = np.flatnonzero(weighty if weighty.any() else free)
-        chosen.append(rows[points.distances(center[None])[0, rows].argmin()])
+        chosen.append(rows[points.distances(centers[[center]])[0, rows].argmin()])
         free[chosen[-1]] = False
     return np.array(chosen)

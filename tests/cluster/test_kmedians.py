@@ -127,7 +127,9 @@ def test_other_forms_of_the_data_give_the_same_fit(model, form):
     assert_array_equal(other.transform(X), model.transform(form(X)))
 
 
-def test_sparse_rows_with_signs_give_the_dense_fit(model, rng):
+@pytest.mark.parametrize("init", ["k-means++", np.zeros((5, 64))])
+def test_sparse_rows_with_signs_give_the_dense_fit(model, rng, init):
+    model.set_params(init=init)
     X = (DIGITS - 8 * (DIGITS > 0)) * rng.choice([-1, 1], 64)
     assert_same_fit(clone(model).fit(sp.csr_array(X)), model.fit(X))
 
@@ -152,6 +154,18 @@ def test_compact_data_is_never_expanded(model, rng, form):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * 4000 * 2000  # a quarter of a float64 copy
+
+
+def test_empty_columns_cost_only_the_dense_centres(model):
+    narrow = sp.csr_array(DIGITS)
+    wide = sp.csr_array((narrow.data, narrow.indices * 2**12, narrow.indptr))
+    expected = clone(model).fit(narrow)
+    tracemalloc.start()
+    model.fit(wide)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.2 * model.cluster_centers_.nbytes
+    assert_array_equal(model.cluster_centers_[:, :: 2**12], expected.cluster_centers_)
 
 
 def test_float32_stays_float32(model, metric):

@@ -11,11 +11,15 @@ from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
 
 
+def dense(X):
+    return X.toarray() if sp.issparse(X) else X
+
+
 def median_of(X, weights=None):
     weights = np.ones(X.shape[0]) if weights is None else np.asarray(weights, float)
     points = Points(X, weights, Manhattan())
     groups = _medians.members(points, np.zeros(X.shape[0], int), 1)
-    return _medians.medians(points, groups)[0]
+    return dense(_medians.medians(points, groups))[0]
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.uint8])
@@ -63,5 +67,5 @@ def test_groups_cut_into_panels_keep_their_medians(rng, monkeypatch, form):
     X = rng.normal(1, size=(60, 53)) * (rng.random((60, 53)) < np.linspace(0, 1, 53))
     labels = rng.integers(0, 3, 60)
     points = Points(form(X), np.ones(60), Manhattan())
-    found = _medians.medians(points, _medians.members(points, labels, 3))
+    found = dense(_medians.medians(points, _medians.members(points, labels, 3)))
     assert_array_equal(found, [np.median(X[labels == c], axis=0) for c in range(3)])

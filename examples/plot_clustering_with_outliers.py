@@ -1,0 +1,70 @@
+"""
+Clustering with outliers
+========================
+
+The wine data holds 13 measurements of 178 wines from three cultivars. Here a share of
+the standardised values is hit by an error of about ten standard deviations.
+
+``KMeans`` squares its distances, so one wrong value decides where a wine goes, and a
+few of them can claim a centre. :class:`~skl1proj.KMedians` keeps finding the cultivars.
+On clean data ``KMeans`` is slightly ahead, and medoids trail both, since no single wine
+is as typical as a median.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_wine
+from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import scale
+
+from skl1proj import KMedians
+
+wine = load_wine()
+clean = scale(wine.data)
+models = {
+    "KMeans": KMeans(3, n_init=5, random_state=0),
+    "KMedians": KMedians(3, n_init=5, random_state=0),
+    "KMedians, medoids": KMedians(3, centers="medoid", random_state=0),
+}
+
+
+def corrupt(share: float, seed: int) -> np.ndarray:
+    rng = np.random.default_rng(seed)
+    return clean + (rng.random(clean.shape) < share) * rng.normal(0, 10, clean.shape)
+
+
+fig, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
+
+# %%
+# Cluster the data with 4% of its values wrong, and show each wine at its true values
+# of two of the measurements.
+
+shown = [wine.feature_names.index(name) for name in ("alcohol", "flavanoids")]
+for ax, name in zip(axes[:2], ["KMeans", "KMedians"], strict=True):
+    labels = models[name].fit_predict(corrupt(0.04, seed=0))
+    ax.scatter(*wine.data[:, shown].T, c=labels, s=18)
+    sizes = ", ".join(map(str, np.bincount(labels)))
+    ax.set(title=f"{name}: clusters of {sizes}", xlabel="Alcohol", ylabel="Flavanoids")
+
+# %%
+# Then compare the clusters with the cultivars as the errors grow more frequent.
+
+shares = np.linspace(0, 0.1, 6)
+for name, model in models.items():
+    scores = [
+        [
+            adjusted_rand_score(wine.target, model.fit_predict(corrupt(share, seed)))
+            for seed in range(10)
+        ]
+        for share in shares
+    ]
+    axes[2].plot(100 * shares, np.mean(scores, axis=1), marker="o", label=name)
+axes[2].set(
+    title="Agreement with the cultivars",
+    xlabel="Wrong values, %",
+    ylabel="Adjusted Rand index, mean of 10 trials",
+    ylim=(0, 1),
+)
+axes[2].legend()
+plt.show()

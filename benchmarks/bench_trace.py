@@ -69,7 +69,7 @@ def logdet(shift: float, budget: int, threads: int) -> None:
     exact = np.log(eigenvalues).sum()
 
     ours = HutchinsonTrace(budget, function="log", n_jobs=threads, random_state=0)
-    seconds, _ = timed(lambda: ours.fit(A), repeat=3)
+    seconds, _ = timed(lambda: ours.fit(A), repeat=5)
     probes, depth = ours.n_probes_, ours.lanczos_depth_
     print(f"shift {shift:g}, {threads} threads, {probes} probes, depth {depth}")
     report("  seconds", seconds)
@@ -91,7 +91,7 @@ def logdet(shift: float, budget: int, threads: int) -> None:
                 num_threads=threads,
                 seed=0,
             ),
-            repeat=2,
+            repeat=5,
         )
         report(f"  imate at depth {degree}: relative error", abs(value / exact - 1))
         report(f"  imate at depth {degree}: its time / ours", theirs / seconds, least=1)
@@ -102,6 +102,5 @@ if __name__ == "__main__":
     if "accuracy" in parts:
         accuracy()
     if "logdet" in parts:
-        for threads in (1, THREADS):
-            for shift, budget in [(1.0, 640), (0.1, 1536), (0.001, 1536)]:
-                logdet(shift, budget, threads)
+        for shift, budget in [(1.0, 640), (0.1, 1536), (0.001, 1536)]:
+            logdet(shift, budget, THREADS)

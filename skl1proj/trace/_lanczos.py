@@ -12,6 +12,7 @@ from skl1proj._kernels.lanczos import (
     multiply_combine_and_project,
     subtract_and_square,
 )
+from skl1proj._kernels.simd import aligned
 from skl1proj._params import check_output_size
 from skl1proj._validation import Array
 from skl1proj.trace._functions import evaluate
@@ -38,16 +39,14 @@ class Recurrence:
         # A real sparse matrix has its own loop, on blocks padded with dead columns.
         self.fused = sp.issparse(A.matrix) and A.matrix.dtype == V.dtype == np.float64
         padding = -self.width % LANES if self.fused else 0
-        self.current = np.zeros((A.n, self.width + padding), V.dtype)
+        self.current, self.previous = aligned((2, A.n, self.width + padding), V.dtype)
         self.current[:, : self.width] = V
-        self.previous = np.zeros_like(self.current)
         self.squares = np.einsum("ij,ij->j", V.conj(), V).real
         # The norm of v, and then the off-diagonal of the tridiagonal matrix T.
         self.norms = [np.pad(np.sqrt(self.squares), (0, padding))]
         self.alphas: list[Array] = []  # the diagonal of T
-        self.unit = 1.0  # T is in this unit, so that no square overflows
-        if self.fused and A.matrix.nnz:
-            self.unit = binary_scale(A.matrix.data)
+        # T is in this unit, so that no square overflows.
+        self.unit = A.entry_scale if self.fused else 1.0
         self.basis: list[Array] | None = [] if keep_basis else None
 
     @property

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,11 @@ class Operator:
         self.n_matvecs = 0
         self.precision = EPS
         self.peak = 0.0
+
+    @cached_property
+    def entry_scale(self) -> float:
+        """A power of two near the largest entry, if the matrix is sparse."""
+        return binary_scale(self.matrix.data) if self.matrix.nnz else 1.0
 
     def count(self, products: int) -> None:
         """Record products, from any thread."""

@@ -48,6 +48,9 @@ def check_data(
     if lazy and is_dask(X):
         return _check_dask(X, estimator, reset, dtypes, sparse)
     _refuse_text_columns(X, name)
+    fills = {getattr(dtype, "fill_value", 0) for dtype in _column_types(X)}
+    if not fills <= {0} and hasattr(X, "sparse"):
+        X = X.sparse.to_dense()  # SciPy can leave out only zeros
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
     if sp.issparse(X) and X.ndim == 2:
@@ -154,13 +157,16 @@ def _densify(X: Any, name: str) -> Array:
     return X.toarray()
 
 
+def _column_types(X: Any) -> list[Any]:
+    return list(X.dtypes) if hasattr(X, "columns") and hasattr(X, "dtypes") else []
+
+
 def _refuse_text_columns(X: Any, name: str) -> None:
     """Name a data frame's first text column; NumPy would parse it, or not say which."""
-    if not (hasattr(X, "columns") and hasattr(X, "dtypes")):
-        return
-    for position, (column, dtype) in enumerate(zip(X.columns, X.dtypes, strict=True)):
+    for position, dtype in enumerate(_column_types(X)):
         if getattr(dtype, "kind", "O") in "biuf":
             continue
+        column = X.columns[position]
         values = X.iloc[:, position] if hasattr(X, "iloc") else X[column]
         text = next((v for v in values.head(100) if isinstance(v, str | bytes)), None)
         if text is not None:

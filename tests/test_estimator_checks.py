@@ -10,7 +10,6 @@ from skl1proj import (
 )
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataDimensionalityWarning")
 @pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
 @parametrize_with_checks(
     [

@@ -103,7 +103,8 @@ def _measure_sizes(
             S = projection._sketch(rows, drawn)
         true = paired_distances(rows, rows, i, j, projection._norm, projection.n_jobs)
         for few in blocks(len(true), max(64, 2**18 / drawn)):
-            differences = S[i[few]] - S[j[few]]
+            with np.errstate(over="ignore"):
+                differences = refuse_overflow(S[i[few]] - S[j[few]], "sketches")
             for position, k in enumerate(sizes):
                 estimated = projection._lengths(differences[:, :k], drawn)
                 estimated = refuse_overflow(

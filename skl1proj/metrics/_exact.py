@@ -106,6 +106,12 @@ def paired_distances(
 
     size = 2**22 / max(entries_per_row(A), entries_per_row(B))
     run(fill, blocks(len(out), size), n_jobs)
+    lost = (out < 1e-290) & (p > 1)
+    if lost.any() and paired_distances(A, B, first[lost], second[lost]).any():
+        raise ValueError(
+            "The differences between some rows underflow when raised to the power "
+            f"{p:g}. Rescale the data."
+        )
     return refuse_overflow(out ** (1 / p), "distances")
 
 

@@ -21,7 +21,7 @@ quiet = pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning"
 def patches():
     """Training rows, held-out queries, and their exact distances."""
     photo = load_sample_images().images[0]
-    X = extract_patches_2d(photo, (40, 40), max_patches=6_400, random_state=0)
+    X = extract_patches_2d(photo, (52, 52), max_patches=6_400, random_state=0)
     Q, X = np.split(X.reshape(len(X), -1).astype(np.float32), [400])
     return X, Q, manhattan_distances(Q, X)
 

@@ -1,0 +1,231 @@
+"""Threads, forks, interrupts, caches and limits: how the package sits in a process."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from joblib import Parallel, delayed
+
+import skl1proj
+from skl1proj._parallel import run
+
+posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+X = np.random.default_rng(0).random((200, 200))
+DENSITIES = [np.histogram(row, 5) for row in X[:20]]
+
+
+def everything(n_jobs=2):
+    """Fit every estimator, and return a function that gives all their results."""
+    options = {"n_jobs": n_jobs, "random_state": 0}
+    on_rows = [
+        skl1proj.CauchyRandomProjection(16, **options),
+        skl1proj.XiMetricTransformer(16, **options),
+        skl1proj.SubGaussianBulkJL("certified", eps=0.5, **options),
+        skl1proj.StableRandomProjection(16, p=0.7, **options),
+        skl1proj.KMedians(3, **options),
+        skl1proj.KMedians(3, metric="xi", centers="medoid", **options),
+    ]
+    on_rows = [estimator.fit(X) for estimator in on_rows]
+    search = skl1proj.L1NeighborsTransformer(algorithm="sketch", **options)
+    search.partial_fit(X[:150]).partial_fit(X[150:])
+    densities = skl1proj.DensityProjection(16, **options).fit(DENSITIES)
+    trace = skl1proj.HutchinsonTrace(20, function="log", **options)
+    trace.fit(X @ X.T + 100 * np.eye(200))
+
+    def results(_=None):
+        parts = [search.kneighbors(X)[0], densities.transform(DENSITIES), trace.trace_]
+        parts += [estimator.transform(X) for estimator in on_rows]
+        return np.concatenate([np.ravel(part) for part in parts])
+
+    return results
+
+
+def fit_and_use(_=None):
+    return everything()()
+
+
+def python(code, **environment):
+    """Run code in a new interpreter, and return what it prints."""
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", textwrap.dedent(code)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_a_seed_leaves_the_global_random_state_alone():
+    before = np.random.get_state()  # noqa: NPY002
+    fit_and_use()
+    np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
+
+
+def test_four_threads_share_fitted_estimators():
+    expected, shared = everything(n_jobs=1)(), everything()
+    with ThreadPoolExecutor(4) as pool:
+        for found in pool.map(shared, range(12)):
+            np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_fitting_works_after_a_fork():
+    expected = fit_and_use()
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: np.testing.assert_allclose(fit_and_use(), expected), daemon=True
+    )
+    child.start()
+    child.join(300)
+    assert child.exitcode == 0
+
+
+def test_loky_workers_give_the_same_results():
+    shared = everything()
+    for found in Parallel(2, backend="loky")(delayed(shared)() for _ in range(2)):
+        np.testing.assert_allclose(found, shared(), rtol=1e-9)
+
+
+def test_importing_compiles_nothing_and_loads_no_extra():
+    code = """
+        import sys
+        from numba.core import event
+        with event.install_recorder("numba:compile") as recorder:
+            import skl1proj
+        print(len(recorder.buffer), {"dask", "matplotlib", "tqdm"} & set(sys.modules))
+    """
+    assert python(code) == "0 set()"
+
+
+DISTANCE = """
+    import skl1proj
+    from skl1proj._kernels.estimates import rho
+    print(skl1proj.metrics.pairwise_xi_distances([[0.0], [1.0]])[0, 1].round(4))
+    print(sum(rho.stats.cache_hits.values()), rho.stats.cache_path is not None)
+"""
+
+
+def test_a_later_process_reuses_the_cache(tmp_path):
+    runs = [python(DISTANCE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    assert runs == ["1.0397\n0 True", "1.0397\n1 True"]
+
+
+@posix
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    package = tmp_path / "skl1proj"
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(skl1proj.__file__).parent, package, ignore=ignore)
+    # A file in the place of a folder stops root too, as permissions would not.
+    for folder in [package, *package.glob("*/")]:
+        (folder / "__pycache__").touch()
+    home = str(package / "__pycache__" / "home")
+    places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
+    assert python(DISTANCE, PYTHONPATH=str(tmp_path), **places) == "1.0397\n0 False"
+
+
+@pytest.mark.parametrize("features", ["", "+avx2,+avx,+fma"])
+def test_kernels_for_narrower_processors_give_the_same_results(features, tmp_path):
+    from skl1proj._kernels.simd import FEATURES
+
+    if features and "+avx2" not in FEATURES:
+        pytest.skip("needs AVX2")
+    code = """
+        import numpy as np
+        from skl1proj import metrics
+        X = np.random.RandomState(0).randint(0, 256, (9, 150))
+        print(*metrics.manhattan_distances(X.astype("B"))[0])
+        print(*metrics.pairwise_xi_distances(X.astype("f"))[0])
+    """
+    target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
+    found = python(code, NUMBA_CACHE_DIR=str(tmp_path), **target).split()
+    rows = np.random.RandomState(0).randint(0, 256, (9, 150))
+    gaps = np.abs(rows - rows[0])
+    expected = [*gaps.sum(axis=1), *skl1proj.metrics.xi(gaps).mean(axis=1)]
+    np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-5)
+
+
+@posix
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_drops_the_blocks_that_have_not_begun(n_jobs, monkeypatch):
+    from skl1proj.metrics._exact import Manhattan
+
+    search = skl1proj.L1NeighborsTransformer(algorithm="exact", n_jobs=n_jobs)
+    search.fit(np.zeros((100_000, 100), np.float32))
+    block, pairs = Manhattan.block, []
+
+    def interrupting(self, A, B):
+        pairs.append(len(A) * len(B))
+        if len(pairs) == 5:
+            os.kill(os.getpid(), signal.SIGINT)
+        return block(self, A, B)
+
+    monkeypatch.setattr(Manhattan, "block", interrupting)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            search.kneighbors()
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert sum(pairs) < 1e10 / 100
+
+
+def test_an_error_in_a_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        run(lambda n: 1 / (n - 50), range(100), 2)
+
+
+@posix
+def test_requests_past_the_limits_are_refused_under_a_memory_cap():
+    code = """
+        import resource
+        import numpy as np, scipy.sparse as sp
+        import skl1proj as s
+        tall, wide = np.zeros((200_000, 2)), sp.csr_array((3, 2**24))
+        projection = s.CauchyRandomProjection(2**20).fit(tall)
+        search = s.L1NeighborsTransformer().fit(tall)
+        requests = [
+            lambda: s.CauchyRandomProjection(2**20 + 1).fit(tall),
+            lambda: s.CauchyRandomProjection(eps=1e-4).fit(tall),
+            lambda: s.SubGaussianBulkJL(eps=1e-4).fit(tall),
+            lambda: s.SubGaussianBulkJL("certified", eps=1e-4).fit(tall),
+            lambda: s.SubGaussianBulkJL(2**20).fit_transform(tall),
+            lambda: s.CauchyRandomProjection(256).fit(wide).components_,
+            lambda: s.CauchyAccumulator(n_rows=10**10),
+            lambda: s.L1NeighborsTransformer(n_components=2**20, rerank=False).fit(tall),
+            lambda: s.DensityProjection(2**20 + 1).fit([([1], [0, 1])]),
+            lambda: projection.transform(tall),
+            lambda: search.kneighbors(tall, 100_000),
+            lambda: s.metrics.manhattan_distances(tall),
+            lambda: s.metrics.pairwise_xi_distances(tall),
+            lambda: s.metrics.pairwise_l1_estimates(tall),
+            lambda: s.metrics.pairwise_l1_estimates(sp.csr_array((10**4, 2**24))),
+        ]
+        pages = int(open("/proc/self/statm").read().split()[0])
+        cap = pages * resource.getpagesize() + 2**30
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+        for request in requests:
+            try:
+                request()
+            except ValueError as error:
+                print(error)
+    """
+    messages = python(code).splitlines()
+    assert len(messages) == 15
+    assert all("limit" in text or "1,048,576" in text for text in messages)
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    projection = skl1proj.CauchyRandomProjection(8).fit(X)
+    with pytest.raises(ImportError, match=r'pip install ".\[plot\]"'):
+        skl1proj.inspection.DistortionDisplay.from_estimator(projection, X)

@@ -1,0 +1,40 @@
+"""The main job: find the L1 neighbours of image patches, beside scikit-learn."""
+
+import numpy as np
+from common import THREADS, timed
+from datasets import patches
+from sklearn.neighbors import NearestNeighbors
+
+from skl1proj import L1NeighborsTransformer
+from skl1proj.metrics import manhattan_distances
+
+N_ROWS, N_QUERIES, N_NEIGHBORS = 20_000, 2_000, 10
+N_SLOW, N_CHECKED = 64, 400  # the queries that the exact methods answer
+
+X, Q = patches(N_ROWS, N_QUERIES)
+print(f"Finding the {N_NEIGHBORS} Manhattan neighbours of {N_QUERIES:,} photo patches")
+print(f"among {N_ROWS:,}, each of {X.shape[1]:,} values, on {THREADS} threads.\n")
+
+search = L1NeighborsTransformer(N_NEIGHBORS, n_jobs=THREADS, random_state=0)
+first, _ = timed(lambda: search.fit(X).kneighbors(Q[:10]))
+print(f"First call, compiling if need be: {first:.1f} s")
+ours, (_, found) = timed(lambda: search.fit(X).kneighbors(Q))
+print(f"skl1proj, fit and query: {ours:.1f} s on the {search.algorithm_} path")
+
+peer = NearestNeighbors(n_neighbors=N_NEIGHBORS, metric="manhattan", n_jobs=THREADS)
+fit, _ = timed(lambda: peer.fit(X))
+query, _ = timed(lambda: peer.kneighbors(Q[:N_SLOW]))
+theirs = fit + query * N_QUERIES / N_SLOW
+print(f"scikit-learn: {theirs:.0f} s, scaled up from {N_SLOW} queries\n")
+
+exact = manhattan_distances(Q[:N_CHECKED], X, n_jobs=THREADS)
+last = np.sort(exact)[:, N_NEIGHBORS - 1, None]
+recall = np.mean(np.take_along_axis(exact, found[:N_CHECKED], 1) <= last)
+sketch_bytes = N_ROWS * search.n_components_ * X.itemsize
+print(f"Recall:       {recall:.3f} of the true neighbours, on {N_CHECKED} queries")
+print(f"Speed-up:     {theirs / ours:.0f} times scikit-learn")
+print(
+    f"Memory ratio: the sketches are {X.nbytes / sketch_bytes:.0f} times smaller than "
+    f"the data ({sketch_bytes / 1e6:.0f} MB and {X.nbytes / 1e6:.0f} MB).\n"
+    "              Re-ranking reads the data too; rerank=False does without it."
+)

@@ -1,0 +1,33 @@
+"""Sphinx settings. The manual builds offline."""
+
+import skl1proj
+
+project = "skl1proj"
+copyright = "The skl1proj developers"
+release = skl1proj.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "py:obj"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "download_all_examples": False,
+    "within_subsection_order": "FileNameSortKey",
+    "write_computation_times": False,
+    "abort_on_example_error": True,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "skl1proj"
+html_show_sourcelink = False
+html_sidebars = {"quick_start": [], "benchmarks": []}

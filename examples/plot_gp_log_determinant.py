@@ -6,7 +6,8 @@ A Gaussian process's marginal likelihood needs log det(K + noise I). A Cholesky
 factorisation takes time n³, and Lanczos quadrature only products with the matrix.
 
 Here the process models the brightness of 4,000 pixels of a photograph, which is few
-enough to check against the factorisation.
+enough to check against the factorisation. At this size the factorisation is also the
+faster: quadrature pays once the matrix is too large to factorise, or sparse.
 """
 
 import matplotlib.pyplot as plt
@@ -26,9 +27,9 @@ y = (y - y.mean()) / y.std()
 K = (Matern(length_scale=30, nu=1.5) + WhiteKernel(0.1))(X)
 
 # %%
-# Sampling goes on until the 95% interval is within 1% of the estimate.
+# The estimator divides its budget of products between probes and Lanczos steps.
 
-logdet = HutchinsonTrace(function="log", eps=0.01, random_state=0).fit(K)
+logdet = HutchinsonTrace(2000, function="log", random_state=0).fit(K)
 
 factor = cho_factor(K)
 exact = 2 * np.log(factor[0].diagonal()).sum()
@@ -46,10 +47,9 @@ print(f"Log marginal likelihood: {-(rest + logdet.trace_) / 2:.0f} estimated")
 print(f"                         {-(rest + exact) / 2:.0f} exact")
 
 # %%
-# A fixed budget shows how the interval narrows.
+# The interval narrows as the products add up.
 
-longer = HutchinsonTrace(3000, function="log", random_state=0).fit(K)
-display = TraceConvergenceDisplay.from_estimator(longer, exact=exact, name="estimate")
+display = TraceConvergenceDisplay.from_estimator(logdet, exact=exact, name="estimate")
 display.ax_.set(ylabel="log det K", title="Estimate and 95% interval")
 display.figure_.set_layout_engine("constrained")
 plt.show()

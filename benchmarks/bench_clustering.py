@@ -59,7 +59,7 @@ def medoids(name: str) -> None:
     Model(2, centers="medoid").fit(X[:1100])  # compile
     seconds, D = timed(partial(manhattan_distances, X, n_jobs=THREADS))
     matrices = {"skl1proj": seconds}
-    if name == "fashion":  # the patches would take a quarter of an hour
+    if name == "fashion":  # the patches are 16 times the work
         matrix = partial(pairwise_distances, X, metric="manhattan", n_jobs=THREADS)
         matrices["scikit-learn"] = timed(matrix)[0]
     for k in (10, 100):

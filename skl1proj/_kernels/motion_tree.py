@@ -25,6 +25,7 @@ _BREAK_TOLERANCE = 2.0**-36
 _SLOPE_TOLERANCE = (2.0**-22, 2.0**-30)  # for norms 1 and 2
 _MAX_DEPTH = 50
 _STACK = 64
+_ZERO = np.int64(0)  # a literal 0 would make numba compile each helper twice
 
 _POWERS = range(MAX_DEGREE + 1)
 _BINOMIAL = np.array([[math.comb(n, j) for j in _POWERS] for n in _POWERS], float)
@@ -57,6 +58,18 @@ class Tree(NamedTuple):
     highs: Array
     degrees: Array
     moments: Array
+
+
+class Sums(NamedTuple):
+    """Where integrals are added: to `sketches`, from `column` on.
+
+    What is integrated is a function that the draws determine. `errors` gathers, for
+    each density, a bound on the integral of ``|that function - density| ** norm``.
+    """
+
+    sketches: Array
+    column: int
+    errors: Array
 
 
 @inline
@@ -144,7 +157,7 @@ def _project(
 
 
 @inline
-def _rounding_error(pieces: Pieces, first: int, last: int, norm: int) -> float:
+def _rounding(pieces: Pieces, first: int, last: int, norm: int) -> float:
     """Allow, per unit of a cell's width, for breakpoints rounded to offsets in it."""
     total = 0.0
     for p in range(first, last + 1):
@@ -167,120 +180,116 @@ def _push_halves(
     stack[top + 1, 2] = p - (edges[p] - origin == middle)
 
 
-@kernel
-def _integrate_inside(
-    pieces: Pieces,
-    first: int,
-    last: int,
-    size: float,
-    cell: tuple[int, float, float],
-    increment: Array,
-    keys: Array,
-    norm: int,
-    out: Array,
-) -> float:
-    """Integrate over a cell of which only the `increment` is drawn; return the error.
-
-    The motion is drawn on halves of halves, each given its parent, until the density is
-    nearly constant. A draw depends on its place alone, so all densities meet one path.
-    """
-    identity, origin, width = cell
-    stack, depths = np.empty((_STACK, 3), np.int64), np.empty(_STACK, np.int64)
-    values, mean = np.empty((_STACK, len(keys))), np.empty((1, 1))
-    stack[0, 0], stack[0, 1], stack[0, 2], depths[0] = 1, first, last, 0
-    for c in range(len(keys)):
-        values[0, c] = increment[c]
-    total = width * _rounding_error(pieces, first, last, norm)
-    top = 0
-    while top >= 0:
-        node, first, last = stack[top, 0], stack[top, 1], stack[top, 2]
-        step, index = width / (1 << depths[top]), node - (1 << depths[top])
-        span = origin, index * step, (index + 1) * step
-        error = _project(pieces, first, last, span, 0, norm, mean)
-        tolerance = _SLOPE_TOLERANCE[norm - 1] if first == last else _BREAK_TOLERANCE
-        right, left = values[top], values[top + 1]
-        if error <= tolerance * size or depths[top] == _MAX_DEPTH:
-            weight = mean[0, 0] * _root(step, norm)
-            for c in range(len(keys)):
-                out[c] += weight * right[c]
-            total += error
-            top -= 1
-            continue
-        place = counter.fold(counter.fold(identity, 0), node)
-        if norm == 1:
-            for c in range(len(keys)):
-                bits = counter.fold(keys[c], place)
-                left[c], right[c] = cauchy_halves(right[c], bits)
-        else:
-            for c in range(len(keys)):
-                bits = counter.fold(keys[c], place)
-                left[c], right[c] = brownian_halves(right[c], bits)
-        _push_halves(stack, top, pieces.edges, origin, (index + 0.5) * step)
-        depths[top] = depths[top + 1] = depths[top] + 1
-        top += 1
-    return total
+@inline
+def _start(stack: Array, pieces: Pieces, row: int, low: float, high: float) -> None:
+    """Put node 1 on the stack, with the pieces of a density from `low` to `high`."""
+    end = pieces.starts[row + 1] - 1
+    first = _locate(pieces.edges, pieces.starts[row], end, 0.0, low)
+    last = _locate(pieces.edges, first, end, 0.0, high)
+    stack[0, 0], stack[0, 1] = 1, first
+    stack[0, 2] = last - (pieces.edges[last] == high)
 
 
 @kernel
 def integrate(
-    pieces: Pieces,
-    sizes: Array,
-    rows: Array,
-    tree: Tree,
-    first_cell: int,
-    keys: Array,
-    norm: int,
-    out: Array,
-    column: int,
-) -> Array:
-    """Add the integrals of some densities over a tree to `out`, from `column` on.
+    pieces: Pieces, sizes: Array, rows: Array, tree: Tree, norm: int, out: Sums
+) -> tuple[int, Array]:
+    """Add the integrals of some densities over a tree to `out`.
 
-    What is integrated is a function that the motion's draws determine. Return, for each
-    of `rows`, a bound on the integral of |that function - density|**norm.
+    Where a density has more detail than a cell's moments, its projection is integrated.
+    Cells of degree 0 are then left to `integrate_inside`: return their number, and a
+    mask of rows by cells.
     """
     lows, highs, degrees, moments = tree
-    edges, n_cells = pieces.edges, len(lows) // 2
-    errors = np.zeros(len(rows))
+    n_cells, k = len(lows) // 2, moments.shape[2]
+    n_left, left = 0, np.zeros((len(rows), n_cells), np.bool_)
     stack, coefs = np.empty((_STACK, 3), np.int64), np.empty((1, MAX_DEGREE + 1))
-    for i, row in enumerate(rows):
-        sketch = out[row, column : column + len(keys)]
-        end = pieces.starts[row + 1] - 1
-        first = _locate(edges, pieces.starts[row], end, 0.0, lows[1])
-        last = _locate(edges, first, end, 0.0, highs[1])
-        stack[0, 0], stack[0, 1], stack[0, 2] = (
-            1,
-            first,
-            last - (edges[last] == highs[1]),
-        )
-        top = 0
+    for i in range(len(rows)):
+        row, top = rows[i], _ZERO
+        sketch = out.sketches[row, out.column :]
+        _start(stack, pieces, row, lows[1], highs[1])
         while top >= 0:
             node, first, last = stack[top, 0], stack[top, 1], stack[top, 2]
             low, high, degree = lows[node], highs[node], degrees[node]
-            is_cell = node >= n_cells
+            is_cell, error = node >= n_cells, 0.0
             done = first >= last and pieces.degrees[first] <= degree
             if done:
                 degree = pieces.degrees[first]
                 restrict(pieces, first, degree, low, high, coefs, 0)
             elif is_cell and degree == 0:
-                cell = first_cell + node - n_cells, low, high - low
-                increment, size = moments[node, 0], sizes[row]
-                errors[i] += _integrate_inside(
-                    pieces, first, last, size, cell, increment, keys, norm, sketch
-                )
+                left[i, node - n_cells] = True
+                n_left += 1
                 top -= 1
                 continue
             elif is_cell or first == last:
                 span = 0.0, low, high
                 error = _project(pieces, first, last, span, degree, norm, coefs)
                 done = is_cell or error <= _SLOPE_TOLERANCE[norm - 1] * sizes[row]
-                errors[i] += error if done else 0.0
             if done:
                 for j in range(degree + 1):
                     weight = coefs[0, j] * _root(high - low, norm)
-                    for c in range(len(keys)):
+                    for c in range(k):
                         sketch[c] += weight * moments[node, j, c]
+                out.errors[row] += error
                 top -= 1
             else:
-                _push_halves(stack, top, edges, 0.0, highs[2 * node])
+                _push_halves(stack, top, pieces.edges, 0.0, highs[2 * node])
                 top += 1
-    return errors
+    return n_left, left
+
+
+@kernel
+def integrate_inside(
+    pieces: Pieces,
+    sizes: Array,
+    rows: Array,
+    cells: Array,
+    tree: Tree,
+    first_cell: int,
+    keys: Array,
+    norm: int,
+    out: Sums,
+) -> None:
+    """Add the integral of density ``rows[i]`` over ``cells[i]``, a cell of degree 0.
+
+    The motion is drawn on halves of halves, each given its parent, until the density is
+    nearly constant. A draw depends on its place alone, so all densities meet one path.
+    """
+    stack, depths = np.empty((_STACK, 3), np.int64), np.empty(_STACK, np.int64)
+    values, mean = np.empty((_STACK, len(keys))), np.empty((1, 1))
+    for i in range(len(rows)):
+        row, leaf, top = rows[i], len(tree.lows) // 2 + cells[i], _ZERO
+        sketch = out.sketches[row, out.column :]
+        origin, width = tree.lows[leaf], tree.highs[leaf] - tree.lows[leaf]
+        identity = counter.fold(first_cell + cells[i], 0)
+        _start(stack, pieces, row, origin, tree.highs[leaf])
+        depths[0] = 0
+        for c in range(len(keys)):
+            values[0, c] = tree.moments[leaf, 0, c]
+        out.errors[row] += width * _rounding(pieces, stack[0, 1], stack[0, 2], norm)
+        while top >= 0:
+            node, first, last = stack[top, 0], stack[top, 1], stack[top, 2]
+            step, index = width / (1 << depths[top]), node - (1 << depths[top])
+            span = origin, index * step, (index + 1) * step
+            error = _project(pieces, first, last, span, _ZERO, norm, mean)
+            share = _SLOPE_TOLERANCE[norm - 1] if first == last else _BREAK_TOLERANCE
+            right, left = values[top], values[top + 1]
+            if error <= share * sizes[row] or depths[top] == _MAX_DEPTH:
+                weight = mean[0, 0] * _root(step, norm)
+                for c in range(len(keys)):
+                    sketch[c] += weight * right[c]
+                out.errors[row] += error
+                top -= 1
+                continue
+            place = counter.fold(identity, node)
+            if norm == 1:
+                for c in range(len(keys)):
+                    bits = counter.fold(keys[c], place)
+                    left[c], right[c] = cauchy_halves(right[c], bits)
+            else:
+                for c in range(len(keys)):
+                    bits = counter.fold(keys[c], place)
+                    left[c], right[c] = brownian_halves(right[c], bits)
+            _push_halves(stack, top, pieces.edges, origin, (index + 0.5) * step)
+            depths[top] = depths[top + 1] = depths[top] + 1
+            top += 1

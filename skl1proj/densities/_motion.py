@@ -8,7 +8,13 @@ import numpy as np
 from skl1proj._kernels import motion
 from skl1proj._kernels.density import Pieces, sizes
 from skl1proj._kernels.entries import MATRIX, random_bits
-from skl1proj._kernels.motion_tree import Tree, combine, integrate
+from skl1proj._kernels.motion_tree import (
+    Sums,
+    Tree,
+    combine,
+    integrate,
+    integrate_inside,
+)
 from skl1proj._parallel import blocks, run
 from skl1proj._rows import block_bytes
 from skl1proj._validation import Array
@@ -22,6 +28,7 @@ _LEAST_CELLS = 256
 
 _TREE_BYTES = 2**25
 _MOST_COLUMNS = 256
+_CELLS_AT_ONCE = 8192
 _ROWS_AT_ONCE = 1024
 
 
@@ -53,22 +60,40 @@ class Motion:
         fitting = block_bytes(_TREE_BYTES) / (16 * count * (int(degrees.max()) + 1))
         parts = blocks(k, min(_MOST_COLUMNS, fitting), n_jobs) if k else [slice(0, 0)]
 
-        def add(first: int, rows: Array, part: slice) -> Array:
-            tree = self._tree(first, count, keys[part])
-            where = tree, first, keys[part], self.norm, out, part.start
-            return np.concatenate(
-                [
-                    integrate(pieces, powers, rows[some], *where)
-                    for some in blocks(len(rows), _ROWS_AT_ONCE)
-                ]
-            )
+        def add(firsts: range, part: slice) -> None:
+            # Every part finds the same errors, so only the first one's are kept.
+            sums = Sums(out, part.start, errors.copy() if part.start else errors)
+            for first in firsts:
+                end = edges[min(first + count, len(degrees))]
+                rows = np.flatnonzero((lows < end) & (highs > edges[first]))
+                if len(rows):
+                    tree = self._tree(first, count, keys[part])
+                    self._add(pieces, powers, rows, tree, first, keys[part], sums)
 
-        for first in range(0, len(degrees), count):
-            end = edges[min(first + count, len(degrees))]
-            rows = np.flatnonzero((lows < end) & (highs > edges[first]))
-            if len(rows):
-                errors[rows] += run(partial(add, first, rows), parts, n_jobs)[0]
+        # Threads own columns, so the order of each sum is fixed. They stop every few
+        # trees, to let Ctrl-C through.
+        firsts = range(0, len(degrees), count)
+        for group in blocks(len(firsts), _CELLS_AT_ONCE / count):
+            run(partial(add, firsts[group]), parts, n_jobs)
         return out, errors ** (1 / self.norm)
+
+    def _add(
+        self,
+        pieces: Pieces,
+        powers: Array,
+        rows: Array,
+        tree: Tree,
+        first: int,
+        keys: Array,
+        sums: Sums,
+    ) -> None:
+        """Add the densities' integrals over one tree to `sums`."""
+        for block in blocks(len(rows), _ROWS_AT_ONCE):
+            n_left, left = integrate(pieces, powers, rows[block], tree, self.norm, sums)
+            if n_left:
+                some, cells = np.divmod(np.flatnonzero(left), left.shape[1])
+                where = rows[block][some], cells, tree, first, keys
+                integrate_inside(pieces, powers, *where, self.norm, sums)
 
     def _tree(self, first: int, count: int, keys: Array) -> Tree:
         """Draw `count` cells; those past the end of the grid are empty."""

@@ -138,6 +138,7 @@ def test_a_sketch_depends_on_neither_batch_nor_threads_nor_size(
     assert_array_equal(projection.fit_transform(seen[::-1])[::-1], together[:7])
     assert_array_equal(np.vstack([projection.transform([f]) for f in X]), together)
     monkeypatch.setattr(_motion, "_MOST_COLUMNS", 5)
+    monkeypatch.setattr(_motion, "_CELLS_AT_ONCE", 512)
     monkeypatch.setattr(_motion, "_ROWS_AT_ONCE", 2)
     assert_array_equal(projection.set_params(n_jobs=2).transform(X), together)
     shorter = projection.set_params(n_components=9).fit(seen).transform(X)

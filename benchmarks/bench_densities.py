@@ -52,7 +52,7 @@ def scaling() -> None:
     per_piece = {}
     for n, pieces in [(1000, 50), (10_000, 50), (1000, 500)]:
         X = make(n, pieces)
-        seconds = timed(partial(sketch, X), 2)[0]
+        seconds = timed(partial(sketch, X), 3)[0]
         per_piece[n, pieces] = seconds / (n * pieces)
         report(f"Sketch {n:,} of {pieces} pieces, s", seconds)
         report(

@@ -23,7 +23,7 @@ from skl1proj.densities._inputs import supports
 
 # A density visits every tree under its support, so their number is capped to keep the
 # time linear. A seed's sketches depend on these two.
-_MOST_TREES = 512
+_MOST_TREES = 256
 _LEAST_CELLS = 256
 
 _TREE_BYTES = 2**25

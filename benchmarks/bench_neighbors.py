@@ -81,9 +81,9 @@ def fashion() -> None:
 
 
 def text() -> None:
-    X, Q = datasets.text(8_000, 1_000)
+    X, Q = datasets.text(8_000, 2_000)
     ours = compare_paths(X, Q)["exact"]
-    slow = peers.sklearn_seconds(X, Q, 1_000)
+    slow = peers.sklearn_seconds(X, Q, 2_000)
     report("  exact: times scikit-learn", slow / ours, least=25)
 
 

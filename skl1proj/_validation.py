@@ -66,7 +66,8 @@ def check_data(
     if not sparse:
         return _densify(X, name)
     if not X.has_canonical_format:
-        X = X.copy()
+        # Transposing twice sorts by counting, at a cost that grows with the width.
+        X = X.tocsc().tocsr() if X.shape[1] < X.nnz else X.copy()
         X.sum_duplicates()
     return X
 

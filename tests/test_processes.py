@@ -192,7 +192,7 @@ def test_requests_past_the_limits_are_refused_under_a_memory_cap():
         import skl1proj as s
         tall, wide = np.zeros((200_000, 2)), sp.csr_array((3, 2**24))
         projection = s.CauchyRandomProjection(2**20).fit(tall)
-        search = s.L1NeighborsTransformer().fit(tall)
+        search = s.L1NeighborsTransformer()
         requests = [
             lambda: s.CauchyRandomProjection(2**20 + 1).fit(tall),
             lambda: s.CauchyRandomProjection(eps=1e-4).fit(tall),
@@ -201,10 +201,10 @@ def test_requests_past_the_limits_are_refused_under_a_memory_cap():
             lambda: s.SubGaussianBulkJL(2**20).fit_transform(tall),
             lambda: s.CauchyRandomProjection(256).fit(wide).components_,
             lambda: s.CauchyAccumulator(n_rows=10**10),
-            lambda: s.L1NeighborsTransformer(n_components=2**20, rerank=False).fit(tall),
+            lambda: search.set_params(n_components=2**20, rerank=False).fit(tall),
             lambda: s.DensityProjection(2**20 + 1).fit([([1], [0, 1])]),
             lambda: projection.transform(tall),
-            lambda: search.kneighbors(tall, 100_000),
+            lambda: s.L1NeighborsTransformer().fit(tall).kneighbors(tall, 100_000),
             lambda: s.metrics.manhattan_distances(tall),
             lambda: s.metrics.pairwise_xi_distances(tall),
             lambda: s.metrics.pairwise_l1_estimates(tall),

@@ -125,7 +125,7 @@ def _rho_of_tile(u: Array, tile: Array, scale: float, step: int) -> Any:
 @kernel
 def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
     """Compute Casey's metric: 2 k rho is the log of the product of (1 + √a)²(1 + a)."""
-    count, k, lanes = tiles.shape
+    count, _, lanes = tiles.shape
     for t in range(count):
         tile = tiles[t]
         for i in range(len(A)):

@@ -3,15 +3,31 @@
 A matrix is the tuple (indptr, indices, data) of a canonical CSR matrix.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.simd import (
+    VECTOR_BYTES,
+    aligned,
+    full,
+    load,
+    multiply_add,
+    store,
+    where,
+)
 from skl1proj._validation import Array
 
 Csr = tuple[Array, Array, Array]
 
 # A distance below this share of the two norms has lost four digits to cancellation.
 _CANCELLED = 1e-4
+# A column with this share of the rows is stored whole, in tiles of four vectors.
+_COMMON = 0.08
+_LANES = VECTOR_BYTES // 8
+_TILE = 4 * _LANES
 
 
 @kernel
@@ -48,52 +64,137 @@ def _slot(columns: Array, column: int) -> np.int64:
 
 
 @kernel
-def _invert(B: Csr) -> tuple[Array, Array, Array, Array, Array]:
-    """Group B's entries by column, in a hash table; also return the rows' norms."""
-    indptr, indices, data = B
+def _group(indices: Array, least: int) -> tuple[Array, Array, Array, Array, int]:
+    """Hash the columns of some entries; those with `least` or more are common.
+
+    Return the hash table; for each slot, where a rare column starts in a list of the
+    entries by column, and a common column's number or else -1; each entry's slot; and
+    how many columns are common.
+    """
     size = 2
-    while size <= 1.5 * len(data):
+    while size <= 1.25 * len(indices):
         size *= 2
-    columns = np.full(size, -1, np.int64)
-    starts = np.zeros(size + 1, np.int64)
-    slots = np.empty(len(data), np.int64)
-    for entry in range(len(data)):
+    columns, slots = np.full(size, -1, np.int64), np.empty(len(indices), np.int64)
+    starts, numbers = np.zeros(size + 1, np.int64), np.full(size, -1, np.int32)
+    for entry in range(len(indices)):
         slot = slots[entry] = _slot(columns, indices[entry])
         columns[slot] = indices[entry]
         starts[slot] += 1
+    stop = n_common = 0
     for slot in range(size):
-        starts[slot + 1] += starts[slot]
-    rows, values = np.empty(len(data), np.uint32), np.empty(len(data))
-    norms = np.zeros(len(indptr) - 1)
-    for j in range(len(norms)):
-        for entry in range(indptr[j], indptr[j + 1]):
-            place = starts[slots[entry]] = starts[slots[entry]] - 1
-            rows[place], values[place] = j, data[entry]
-            norms[j] += abs(data[entry])
-    return columns, starts, rows, values, norms
+        if starts[slot] >= least:
+            numbers[slot], n_common = n_common, n_common + 1
+        else:
+            stop += starts[slot]
+        starts[slot] = stop  # `_fill` moves it back to the start
+    starts[size] = stop
+    return columns, starts, numbers, slots, n_common
 
 
 @kernel
-def manhattan(A: Csr, B: Csr, out: Array) -> None:
-    """Fill a zeroed `out` with the sum of the norms, less what shared columns cancel.
+def _fill(
+    B: Csr, starts: Array, numbers: Array, slots: Array, tiles: Array
+) -> tuple[Array, Array]:
+    """Put B's common columns in `tiles`, and list the rows and values of the rest."""
+    indptr, _, data = B
+    rows, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+    for j in range(len(indptr) - 1):
+        for entry in range(indptr[j], indptr[j + 1]):
+            slot = slots[entry]
+            if numbers[slot] >= 0:
+                tiles[j // _TILE, numbers[slot], j % _TILE] = data[entry]
+            else:
+                place = starts[slot] = starts[slot] - 1
+                rows[place], values[place] = j, data[entry]
+    return rows, values
 
-    Two entries of one sign cancel twice the smaller; others cancel nothing.
-    """
-    indptr, indices, data = A
-    columns, starts, rows, values, norms = _invert(B)
+
+@inline
+def _overlap(other: Any, value: float, total: Any) -> Any:
+    """Add to `total` how far `other` goes from 0 towards `value`."""
+    low, high = full(other, min(value, 0.0)), full(other, max(value, 0.0))
+    other = where(other < high, other, high)
+    return multiply_add(where(other > low, other, low), math.copysign(1, value), total)
+
+
+@kernel
+def _add_rare(A: Csr, index: tuple[Array, ...], out: Array) -> Csr:
+    """Add the overlaps in rare columns, and return A's entries in the common ones."""
+    (indptr, indices, data), (columns, starts, numbers, rows, values) = A, index
+    rest = np.zeros_like(indptr), np.empty_like(indices), np.empty_like(data)
+    count = 0
     for i in range(len(out)):
-        shared, norm = out[i], 0.0
+        shared = out[i]
         for entry in range(indptr[i], indptr[i + 1]):
-            size, sign = abs(data[entry]), 1.0 if data[entry] > 0 else -1.0
-            norm += size
             slot = _slot(columns, indices[entry])
+            if numbers[slot] >= 0:
+                rest[1][count], rest[2][count] = numbers[slot], data[entry]
+                count += 1
+            size, sign = abs(data[entry]), math.copysign(1, data[entry])
             for place in range(np.uint64(starts[slot]), np.uint64(starts[slot + 1])):
-                shared[rows[place]] += max(0.0, min(size, sign * values[place]))
-        for j in range(len(norms)):
-            both = norm + norms[j]
-            distance = both - 2.0 * shared[j]
+                other = sign * values[place]
+                other = other if other < size else size
+                shared[rows[place]] += other if other > 0.0 else 0.0
+        rest[0][i + 1] = count
+    return rest
+
+
+@kernel
+def _add_common(A: Csr, tiles: Array, out: Array) -> None:
+    """Add the overlaps in the common columns, by which A is numbered."""
+    indptr, numbers, data = A
+    for t in range(len(tiles)):
+        tile = tiles[t]
+        for i in range(len(out)):
+            a = b = c = d = full(out, 0)
+            for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                at, value = numbers[entry] * _TILE, data[entry]
+                a = _overlap(load(tile, at), value, a)
+                b = _overlap(load(tile, at + _LANES), value, b)
+                c = _overlap(load(tile, at + 2 * _LANES), value, c)
+                d = _overlap(load(tile, at + 3 * _LANES), value, d)
+            at = i * out.shape[1] + t * _TILE
+            for total in (a, b, c, d):
+                store(out, at, load(out, at) + total)
+                at += _LANES
+
+
+@kernel
+def _norms(X: Csr) -> Array:
+    indptr, _, data = X
+    norms = np.zeros(len(indptr) - 1)
+    for i in range(len(norms)):
+        for entry in range(indptr[i], indptr[i + 1]):
+            norms[i] += abs(data[entry])
+    return norms
+
+
+@kernel
+def _subtract_from_norms(A: Csr, B: Csr, out: Array) -> None:
+    left, right = _norms(A), _norms(B)
+    for i in range(len(left)):
+        for j in range(len(right)):
+            both = left[i] + right[j]
+            distance = both - 2.0 * out[i, j]
             trusted = distance > _CANCELLED * both
-            shared[j] = distance if trusted else _merge(A, i, B, j, 1.0)
+            out[i, j] = distance if trusted else _merge(A, i, B, j, 1.0)
+
+
+def manhattan(A: Csr, B: Csr) -> Array:
+    """Return all L1 distances, as the sum of two norms less twice the rows' overlap.
+
+    Two entries of one sign overlap by the smaller; others do not overlap.
+    """
+    m, n = len(A[0]) - 1, len(B[0]) - 1
+    least = math.ceil(_COMMON * max(n, _TILE))
+    columns, starts, numbers, slots, n_common = _group(B[1], least)
+    tiles = aligned((-(-n // _TILE), n_common, _TILE), np.dtype(float))
+    rows, values = _fill(B, starts, numbers, slots, tiles)
+    out = np.zeros((m, len(tiles) * _TILE))
+    rest = _add_rare(A, (columns, starts, numbers, rows, values), out)
+    _add_common(rest, tiles, out)
+    _subtract_from_norms(A, B, out)
+    return out[:, :n]
 
 
 @kernel

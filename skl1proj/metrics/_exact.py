@@ -43,12 +43,10 @@ class Manhattan(Distance):
     def _sparse_block(self, A: Data, B: Data) -> Array:
         if 8 * A.shape[0] < B.shape[0]:  # indexing B would cost more than the search
             return self._sparse_block(B, A).T
-        out = np.zeros((A.shape[0], B.shape[0]))
-        sparse.manhattan(_csr(A), _csr(B), out)
-        return out
+        return sparse.manhattan(_csr(A), _csr(B))
 
     def pair_cost(self, B: Data) -> float:
-        per_entry = 0.25 if sp.issparse(B) else 0.006 * B.dtype.itemsize - 0.002
+        per_entry = 0.1 if sp.issparse(B) else 0.006 * B.dtype.itemsize - 0.002
         return 3 + per_entry * entries_per_row(B)
 
     def block_rows(self, B: Data) -> int:

@@ -25,7 +25,7 @@ class Costs:
             m = sample.shape[0]
             counts = np.unique(sample.indices, return_counts=True)[1]
             shared_columns = float(counts @ (counts - 1.0)) / max(1, m * (m - 1))
-            self.exact = n_rows * (5 + 1.2 * shared_columns)
+            self.exact = n_rows * (10 + 0.5 * shared_columns)
             self.candidate = 700 + 8 * entries
             self._projection = 30 * entries, 0.5 * entries
         else:

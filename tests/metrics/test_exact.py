@@ -53,8 +53,10 @@ def test_types_may_be_mixed(first, second, rng):
     )
 
 
-@pytest.mark.parametrize("density", [0, 0.02, 0.6])
-@pytest.mark.parametrize(("m", "n"), [(30, 40), (2, 90), (2_100, 20)])
+@pytest.mark.parametrize("density", [0, 0.02, 0.6, np.linspace(0, 1, 60) ** 4])
+@pytest.mark.parametrize(
+    ("m", "n"), [(30, 32), (30, 33), (2, 90), (40, 300), (2_100, 20)]
+)
 @pytest.mark.parametrize("forms", ["ss", "sd", "ds"])
 def test_signed_sparse_rows_equal_brute_force(density, m, n, forms, rng):
     X, Y = (signed_sparse(rng, (rows, 60), density) for rows in (m, n))

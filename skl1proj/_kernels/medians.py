@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.jit import frozen, inline, kernel
 from skl1proj._kernels.simd import (
     VECTOR_BYTES,
     aligned,
@@ -96,6 +96,8 @@ def column_medians(A: Array, weights: Array) -> Array:
 
     Where the weight splits evenly it is the mean of two values, as in `numpy.median`.
     """
+    # If the slack underflowed, an even split would move neither end, for ever.
+    weights = frozen(np.ldexp(weights, -np.frexp(weights.max())[1]))
     out = np.empty(A.shape[1] + LANES)
     _fill(A, weights, weights.sum(), aligned((len(A), LANES), out.dtype), out)
     return out[: A.shape[1]]

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skl1proj._kernels.medians import column_medians
 from skl1proj.cluster import _medians
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
@@ -69,3 +70,8 @@ def test_groups_cut_into_panels_keep_their_medians(rng, monkeypatch, form):
     points = Points(form(X), np.ones(60), Manhattan())
     found = dense(_medians.medians(points, _medians.members(points, labels, 3)))
     assert_array_equal(found, [np.median(X[labels == c], axis=0) for c in range(3)])
+
+
+def test_an_even_split_of_subnormal_weights_ends():
+    A = np.arange(4.0)[:, None]
+    assert column_medians(A, np.full(4, 1e-320)) == [1.5]

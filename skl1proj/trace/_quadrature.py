@@ -77,6 +77,7 @@ def run_pilot(
         unseen = np.concatenate([panel.unseen_weight() for panel in panels]) @ squares
         searching = depth < search and unseen > 0.1 * count
         small = bias <= max(tolerance(forms, depth), 4 * rounding)
+        small = small and not _is_blind(function, rungs[-3], rungs[-1])
         if small and not searching:
             break
     settled = small and not (searching and search == math.inf)
@@ -120,6 +121,18 @@ def _rounding_shift(
         panels, lambda x: evaluate(function, factor * x), len(rung), 1
     )
     return _mean_norm(moved * squares - rung)
+
+
+def _is_blind(function: Any, before: Array, now: Array) -> bool:
+    """Tell whether the nodes have yet to reach the eigenvalues at which f varies.
+
+    Until then all depths agree, as for exp where it underflows, or beside a step.
+    """
+    if not callable(function):
+        return not now.any()
+    spread = _mean_norm(now[1:])  # in proportion to f's deviation over the nodes
+    constant = spread <= 16 * len(now) * EPS * _mean_norm(now)
+    return constant or spread > 2 * _mean_norm(before[1:])
 
 
 def _remaining_change(rungs: list[Array]) -> float:

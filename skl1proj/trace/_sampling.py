@@ -67,6 +67,11 @@ class Job:
         if not self._needs_vectors:
             sampler: Method = Quadrature(self.A, self.probes, self.function, pilot)
         else:
+            if self.method is XNysTrace and pilot.forms.imag.any():
+                raise ValueError(
+                    "method='xnystrace' needs function(A) to be positive semidefinite, "
+                    "but function has complex values. Use method='xtrace'."
+                )
             precision = pilot.bias / (pilot.magnitude or 1)
             fA = FunctionOperator(self.A, self.function, pilot.depth, precision)
             sampler = self.method(fA, self.probes, self.diagonal)

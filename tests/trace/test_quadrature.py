@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -264,3 +265,35 @@ def test_a_function_without_a_value_is_refused(function, d, message, n):
         HutchinsonTrace(100, function=function, random_state=0).fit(
             sp.diags(np.resize(d, n).astype(float))
         )
+
+
+@pytest.mark.parametrize(
+    ("function", "scale"),
+    [
+        ("exp", -100),
+        (np.tanh, 1),
+        (lambda x: x < 5, 1),
+        (lambda x: x > 5, 1),
+        (lambda x: np.maximum(x - 990, 0), 1),
+    ],
+    ids=["underflow", "saturation", "few", "most", "hinge"],
+)
+def test_a_function_that_varies_only_at_one_end_is_followed_there(function, scale):
+    d = scale * np.linspace(0, 1000, 5000)
+    fitted = HutchinsonTrace(4000, function=function, random_state=0)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fitted.fit(sp.diags(d))
+    exact = np.sum((np.exp if function == "exp" else function)(d))
+    assert fitted.interval_[0] <= exact <= fitted.interval_[1]
+
+
+def test_a_function_that_is_constant_at_every_node_warns():
+    A = sp.diags(np.linspace(1, 2, 1000))
+    with pytest.warns(ConvergenceWarning, match="not converged"):
+        fitted = HutchinsonTrace(200, function=lambda x: x < 0, random_state=0).fit(A)
+    assert fitted.trace_ == 0
+
+
+def test_xnystrace_blames_a_complex_function_and_not_the_matrix():
+    with pytest.raises(ValueError, match="function has complex values"):
+        HutchinsonTrace(400, method="xnystrace", function=resolvent).fit(chain(N, 1)[0])

@@ -1,5 +1,6 @@
 """Histograms as densities."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ def from_histogram(counts: Any, edges: Any, *, density: bool | None = None) -> P
     density : bool, default=None
         Whether `counts` holds heights, as from ``np.histogram(x, density=True)``. This
         matters only if the bins differ in width. None takes them for heights if they
-        integrate to 1, unless they are whole numbers or also sum to 1.
+        integrate to 1, unless they are whole numbers or also sum to 1. It warns
+        if what it takes for counts integrates to within 1% of 1, as rounded heights do.
 
     Returns
     -------
@@ -68,7 +70,14 @@ def from_histogram(counts: Any, edges: Any, *, density: bool | None = None) -> P
 def from_rv_histogram(model: Any) -> PPoly:
     """Convert a `scipy.stats.rv_histogram`, or one frozen with `loc` and `scale`."""
     standard = getattr(model, "dist", model)
-    edges = check_breakpoints(standard._hbins, "edges")  # SciPy has no public name
+    # SciPy has no public name for the edges, and no search of pdf or cdf is sure to
+    # find them all.
+    if not hasattr(standard, "_hbins"):
+        raise TypeError(
+            "this version of SciPy hides the edges of an rv_histogram. Pass the "
+            "(counts, edges) pair that it was made from."
+        )
+    edges = check_breakpoints(standard._hbins, "edges")
     widths = np.diff(edges)
     masses = standard.pdf(edges[:-1] + widths / 2) * widths
     low, high = model.support()
@@ -77,8 +86,20 @@ def from_rv_histogram(model: Any) -> PPoly:
     return from_histogram(masses, edges, density=False)
 
 
-@np.errstate(over="ignore")
 def _are_heights(counts: Any, widths: Any) -> bool:
-    return bool(
-        abs(counts @ widths - 1) < 1e-6 < abs(counts.sum() - 1) and (counts % 1).any()
-    )
+    """Guess whether these are heights, and warn if the guess is close and matters."""
+    with np.errstate(over="ignore"):
+        integral, total = counts @ widths, counts.sum()
+    if abs(integral - 1) > 0.01 or abs(total - 1) <= 1e-6:
+        return False
+    if abs(integral - 1) < 1e-6 and (counts % 1).any():
+        return True
+    if np.abs(counts / total - counts * widths / integral).sum() > 1e-3:
+        warnings.warn(
+            "A histogram with unequal bins is read as counts, but as heights it would "
+            f"integrate to {integral:.6g}. Say which it holds, with "
+            "from_histogram(counts, edges, density=True) or density=False.",
+            UserWarning,
+            stacklevel=3,
+        )
+    return False

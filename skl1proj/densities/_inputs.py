@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy.interpolate import PPoly
+from scipy.stats import rv_histogram
 
 from skl1proj._kernels.density import END, MAX_DEGREE, Pieces
 from skl1proj._validation import Array
@@ -53,7 +54,7 @@ def as_ppoly(item: Any) -> PPoly:
         return item
     if is_histogram_pair(item):
         return from_histogram(*item)
-    if hasattr(getattr(item, "dist", item), "_hbins"):
+    if isinstance(getattr(item, "dist", item), rv_histogram):
         return from_rv_histogram(item)
     if is_mixture(item):
         return from_mixture(item)

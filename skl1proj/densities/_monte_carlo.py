@@ -3,6 +3,7 @@
 import copy
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -99,18 +100,28 @@ def monte_carlo_distances(
     _check_dimensions(models)
     batches = blocks(n, _BATCH)
     seeds = random_integers(seed, SAMPLED_ROWS, m * len(batches), 2**32).reshape(m, -1)
-    signs = np.zeros((m, m))
+    signs, poles = np.zeros((m, m)), np.zeros(m)
 
     def compare(batch: int, j: int) -> None:
         count = batches[batch].stop - batches[batch].start
         points = models[j].draw(count, int(seeds[j, batch]))
         own = _evaluate(models, j, points)
+        poles[j] += np.count_nonzero(own == np.inf)
         for k in (k for k in range(m) if k != j):
             other = _evaluate(models, k, points)
             signs[j, k] += np.count_nonzero(own > other) - np.count_nonzero(own < other)
 
     for batch in range(len(batches)):
         run(partial(compare, batch), range(m), n_jobs)
+    if poles.max() > n * eps / 10:
+        warnings.warn(
+            f"Item {poles.argmax()} of models has an infinite density at "
+            f"{poles.max() / n:.1%} of its samples, which round to a pole. Its "
+            "distances from models with the same pole may be off by more than eps. "
+            "Model a transform of the variable, such as its logarithm.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     return np.maximum((signs + signs.T) / n, 0)
 
 

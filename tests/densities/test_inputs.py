@@ -74,7 +74,26 @@ def test_every_form_of_a_histogram_is_the_same_density(rng):
 
 
 def test_whole_counts_are_not_taken_for_heights():
-    assert_allclose(from_histogram([1.0, 1.0], [0, 0.25, 1]).c[0], [2, 2 / 3])
+    with pytest.warns(UserWarning, match="read as counts"):
+        assert_allclose(from_histogram([1.0, 1.0], [0, 0.25, 1]).c[0], [2, 2 / 3])
+
+
+@pytest.mark.filterwarnings("error")
+def test_rounded_heights_warn_where_the_guess_matters():
+    heights = [0.333, 0.222]
+    with pytest.warns(UserWarning, match="would integrate to 0.999"):
+        pairwise_density_distances([(heights, [0, 1, 4])])
+    for density, masses in [(True, [1 / 3, 2 / 3]), (False, [0.6, 0.4])]:
+        found = from_histogram(heights, [0, 1, 4], density=density)
+        assert_allclose(found.c[0] * [1, 3], masses)
+    assert_allclose(from_histogram(heights, [0, 1.8, 3.6]).c[0], [1 / 3, 2 / 9])
+
+
+def test_rv_histogram_without_readable_edges_names_the_remedy():
+    model = stats.rv_histogram(([1, 2], [0, 1, 2]))
+    del model._hbins
+    with pytest.raises(TypeError, match=r"Item 0 .* Pass the \(counts, edges\) pair"):
+        pairwise_density_distances([model])
 
 
 @pytest.mark.parametrize(

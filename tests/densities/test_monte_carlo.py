@@ -93,3 +93,10 @@ def test_a_bad_model_is_named(model, error, message):
 def test_too_many_samples_are_refused():
     with pytest.raises(ValueError, match="limit of 1,073,741,824 samples"):
         monte_carlo_distances([stats.norm()] * 2, eps=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_samples_that_round_to_a_pole_warn():
+    monte_carlo_distances([stats.gamma(0.5), stats.gamma(0.2)], random_state=0)
+    with pytest.warns(RuntimeWarning, match="Item 1 of models has an infinite density"):
+        monte_carlo_distances([stats.gamma(0.002), stats.gamma(0.001)], random_state=0)

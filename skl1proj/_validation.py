@@ -26,6 +26,10 @@ REAL_TYPES: tuple[type, ...] = (
 """What a caller accepts that converts one block at a time."""
 
 
+class ResultOverflowError(ValueError):
+    """Finite data gave a result that its type cannot hold."""
+
+
 def check_data(
     X: Any,
     estimator: BaseEstimator | None = None,
@@ -116,7 +120,7 @@ def check_non_negative(values: Any, name: str) -> Array:
 def refuse_overflow(result: Array, what: str) -> Array:
     """Return a result computed from finite data, unless it overflowed."""
     if not np.isfinite(result).all():
-        raise ValueError(
+        raise ResultOverflowError(
             f"The {what} overflow: the values are too large. Rescale the data, or "
             "convert it to float64 if it is float32."
         )

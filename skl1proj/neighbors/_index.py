@@ -7,7 +7,13 @@ import numpy as np
 
 from skl1proj._matrix import Center, RandomMatrix
 from skl1proj._units import fit_xi_scale
-from skl1proj._validation import Array, Data, is_dask, refuse_overflow
+from skl1proj._validation import (
+    Array,
+    Data,
+    ResultOverflowError,
+    is_dask,
+    refuse_overflow,
+)
 from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._exact import Manhattan, paired_distances, shortlist
 from skl1proj.metrics._search import nearest, smallest, within
@@ -54,7 +60,10 @@ class Index:
         matrix = RandomMatrix(self.seed, k or self.sketches.shape[1])
         dtype = dtype or self.sketches.dtype.type
         label = self.label("Sketching") if k else None
-        return matrix.project(X, self.center, self.n_jobs, label, dtype)
+        try:
+            return matrix.project(X, self.center, self.n_jobs, label, dtype)
+        except ResultOverflowError:  # float32 was chosen on a sample of the rows
+            return matrix.project(X, self.center, self.n_jobs, label, np.float64)
 
     def scan(
         self, queries: Array, count: int, label: str | None
@@ -70,7 +79,7 @@ class Index:
         `sketches` are those of Q, if they are at hand.
         """
         label = self.label("Searching")
-        depth = count + _SPARE_NEIGHBORS
+        Q, depth = self._narrowed(Q), count + _SPARE_NEIGHBORS
         if sketches is None and (self.rows is None or n_candidates):
             sketches = self.sketch(Q)
         if self.rows is None:
@@ -99,8 +108,17 @@ class Index:
         if self.rows is None:
             sketches = self.sketch(Q) if sketches is None else sketches
             return within(self.estimate, sketches, self.sketches, radius, *options)
-        reach = radius * (1 + _SPARE_RADIUS)
+        Q, reach = self._narrowed(Q), radius * (1 + _SPARE_RADIUS)
         queries, found, _ = within(Manhattan(), Q, self.rows, reach, *options)
         distances = paired_distances(Q, self.rows, queries, found, 1, self.n_jobs)
         inside = distances <= radius
         return queries[inside], found[inside], distances[inside]
+
+    def _narrowed(self, Q: Data) -> Data:
+        """Make queries bytes if they fit and the rows are, to save widening those."""
+        if getattr(self.rows, "dtype", None) != np.uint8 or not isinstance(
+            Q, np.ndarray
+        ):
+            return Q
+        narrow = Q.clip(0, 255).astype(np.uint8)
+        return narrow if np.array_equal(narrow, Q) else Q

@@ -14,6 +14,7 @@ from skl1proj.neighbors._index import Index
 
 _SIZES = (128, 64, 256, 512, 1024)  # in the order in which they are considered
 _MOST_CANDIDATES = 2**14
+_GROUP_ROWS, _GROUP_JUMP = 128, 1.15
 _LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
 _STANDARD_ERRORS = 2.5  # the margin, for the luck of the sample
 
@@ -47,6 +48,17 @@ class _Apart(Manhattan):
         return np.where(distances == 0, np.inf, distances)
 
 
+def _group_sizes(distances: Array) -> Array:
+    """Count each row's near copies: the neighbours before a jump in the distances.
+
+    Repeated measurements and augmented images have them. A new query has none, and
+    its neighbours are much harder to find.
+    """
+    near, far = distances[:, :-1][:, :_GROUP_ROWS], distances[:, 1 : _GROUP_ROWS + 1]
+    jumps = (near > 0) & np.isfinite(far) & (far / _GROUP_JUMP > near)
+    return (jumps * np.arange(1, jumps.shape[1] + 1)).max(axis=1, initial=0)
+
+
 def probe_size(target: float) -> int:
     """Return how many rows it takes to tell a recall of `target` from a lower one."""
     return int(np.clip(6 / max(1 - target, 1e-9), 128, 1024))
@@ -61,15 +73,21 @@ class Probe:
         self.count, self.target = count, target
         self.ids = sample(index.rows.shape[0], probe_size(target), index.seed)
         self.rows = take(index.rows, self.ids)
-        values, self.truth = nearest(
+        width = count + copies
+        values, found = nearest(
             Manhattan() if copies else _Apart(),
             self.rows,
             index.rows,
-            count + copies,
+            width + _GROUP_ROWS,
             index.n_jobs,
             index.label("Measuring recall"),
         )
-        self.real = np.isfinite(values) & (self.truth != self.ids[:, None])
+        # Each query has two truths: its neighbours, and those beyond its own group.
+        self.skipped = np.outer(_group_sizes(values), [0, 1]).repeat(width, axis=1)
+        places = self.skipped + np.tile(np.arange(width), 2)
+        exists, places = places < found.shape[1], places % found.shape[1]
+        values, self.truth = (np.take_along_axis(a, places, 1) for a in (values, found))
+        self.real = exists & np.isfinite(values) & (self.truth != self.ids[:, None])
         self.radii = np.where(self.real, values, 0).max(axis=1, keepdims=True)
 
     def crowding(self, k: int) -> float:
@@ -85,18 +103,19 @@ class Probe:
 
     def ranks(self, index: Index, depth: int) -> Array:
         """Say how many candidates find each true neighbour; inf if `depth` do not."""
-        found = index.scan(take(index.sketches, self.ids), depth, None)[1]
+        found = index.scan(take(index.sketches, self.ids), depth + _GROUP_ROWS, None)[1]
         ranks = np.zeros(self.truth.shape)
         for row, (candidates, truth) in enumerate(zip(found, self.truth, strict=True)):
             order = np.argsort(candidates)
             places = order[np.searchsorted(candidates[order], truth) % len(order)]
             ranks[row] = np.where(candidates[places] == truth, places + 1, np.inf)
-        return ranks
+        return ranks - self.skipped
 
     def recalls(self, ranks: Array, n_candidates: int) -> Array:
-        """Return the recall of each query."""
-        missed = (self.real & (ranks > n_candidates)).sum(axis=1)
-        return 1 - missed / np.maximum(1, self.real.sum(axis=1))
+        """Return the recall of each query, by the worse of its two truths."""
+        real = self.real.reshape(len(ranks), 2, -1)
+        missed = (real & (ranks.reshape(real.shape) > n_candidates)).sum(axis=2)
+        return 1 - (missed / np.maximum(1, real.sum(axis=2))).max(axis=1)
 
     def reaches_target(self, ranks: Array, n_candidates: int) -> bool:
         """Tell whether the recall is on target with a margin."""
@@ -141,7 +160,7 @@ def plan_search(
     rows = take(index.rows, sample(n_rows, probe_size(target), index.seed))
     costs = Costs(rows, n_rows, index.method)
     sizes = [n_components] if n_components else list(_SIZES)
-    least = max(count + 1, n_candidates or 2 * count)
+    least = max(count + 1, n_candidates or 2 * count + 20)
     most = n_candidates or _MOST_CANDIDATES
 
     best, best_rank = Plan(index, None, 1.0), (math.inf, math.inf)
@@ -188,7 +207,7 @@ def plan_more_neighbors(
 
 def plan_sketches_alone(index: Index, count: int, target: float, k: int) -> Plan:
     """Sketch the rows, measure the recall without re-ranking, and drop the rows."""
-    dtype = np.float64 if index.rows.dtype == np.float64 else np.float32
+    dtype = np.float32 if index.rows.dtype in (np.float32, np.uint8) else np.float64
     index = index.with_sketches(index.sketch(index.rows, k, dtype))
     probe = Probe(index, count, target, copies=True)
     recall = probe.recalls(probe.ranks(index, count + 1), count + 1).mean()

@@ -82,7 +82,8 @@ class NeighborQueries(StoredEstimator, ABC):
         """Find the nearest training rows, closest first, with ties to the lowest index.
 
         Asking for more neighbours than `fit` planned for measures the recall anew, in
-        this call, and searches exactly if the sketches cannot keep it.
+        this call. It searches exactly if the sketches cannot keep the recall, or if
+        the queries are fewer than the measurement would take.
 
         Parameters
         ----------

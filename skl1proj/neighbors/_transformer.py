@@ -22,7 +22,14 @@ from skl1proj._params import (
 )
 from skl1proj._rows import stack, take
 from skl1proj._units import central_point
-from skl1proj._validation import FLOATS, KERNEL_TYPES, Data, check_data, is_dask
+from skl1proj._validation import (
+    FLOATS,
+    KERNEL_TYPES,
+    REAL_TYPES,
+    Data,
+    check_data,
+    is_dask,
+)
 from skl1proj.bounds import l1_min_dim
 from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.neighbors._index import Index
@@ -125,7 +132,6 @@ class L1NeighborsTransformer(
     _rows: Data
     _sketches: Data
     _planned_rows: int
-    _planned_candidates: int
 
     def __init__(
         self,
@@ -177,14 +183,17 @@ class L1NeighborsTransformer(
         self._check_params()
         self._forget()
         self.seed_ = resolve_seed(self.random_state)
+        self._method = self.method
+        self._precomputed = self.n_components == "precomputed"
+        self._keeps_rows = bool(self.rerank) and not self._precomputed
         self._plan(self._check_data(X, reset=True))
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Add a chunk of rows, numbered after those before it.
 
-        With `rerank`, the rows are copied, the search is planned anew each time their
-        number doubles, and the candidates grow in proportion in between.
+        With `rerank`, the rows are copied. The search is planned anew, and `recall_`
+        measured, when their number doubles, and by a query if it has grown by 5%.
 
         Parameters
         ----------
@@ -210,6 +219,7 @@ class L1NeighborsTransformer(
             self._rows = _copy(self._rows)
             self._sketches = _copy(self._sketches)
             return self
+        self._check_params()
         X = self._check_data(X)
         total = self.n_samples_fit_ + X.shape[0]
         if self._rows is not None and total >= 2 * self._planned_rows:
@@ -219,9 +229,6 @@ class L1NeighborsTransformer(
         self._chunks.append((None if self._rows is None else X.copy(), _copy(sketches)))
         if self._rows is None:
             self.recall_ = math.nan
-        elif self.n_candidates_ and self.n_candidates == "auto":
-            growth = total / self._planned_rows
-            self.n_candidates_ = math.ceil(self._planned_candidates * growth)
         self.n_samples_fit_ = self._n_features_out = total
         return self
 
@@ -262,6 +269,7 @@ class L1NeighborsTransformer(
 
     @property
     def _graph_neighbors(self) -> int:
+        self._check_params()  # they may have been set since fit
         return int(self.n_neighbors) + (self.mode == "distance")
 
     def _check_params(self) -> None:
@@ -286,25 +294,26 @@ class L1NeighborsTransformer(
             )
 
     def _check_data(self, X: Any, *, reset: bool = False) -> Data:
-        raw = self.n_components != "precomputed"
-        dtypes = KERNEL_TYPES if raw else FLOATS
+        raw = not self._precomputed
+        # Rows that are only sketched are converted a block at a time.
+        dtypes = KERNEL_TYPES if self._keeps_rows else REAL_TYPES if raw else FLOATS
         return check_data(X, self, reset=reset, dtypes=dtypes, sparse=raw, lazy=True)
 
     def _plan(self, X: Data) -> None:
         """Plan the search of these rows, and store it."""
-        if self.rerank and hasattr(X, "flags"):
+        if self._keeps_rows and hasattr(X, "flags"):
             X = frozen(X)  # re-ranking reads whole rows
         index = self._new_index(X, None, None, 1.0)
         count, target = int(self.n_neighbors), self.target_recall
         k = None if isinstance(self.n_components, str) else int(self.n_components)
-        if self.n_components == "precomputed":
+        if self._precomputed:
             Estimate(self.method).check_width(X.shape[1])
             plan = Plan(replace(index, rows=None).with_sketches(X), None, math.nan)
         elif self.algorithm == "exact":
             plan = Plan(index, None, 1.0)
         else:
             index = replace(index, center=central_point(X, self.seed_))
-            if self.rerank:
+            if self._keeps_rows:
                 c = self.n_candidates
                 plan = plan_search(
                     index,
@@ -334,21 +343,21 @@ class L1NeighborsTransformer(
         index, exact = plan.index, plan.index.sketches is None
         self._rows, self._sketches = index.rows, index.sketches
         self._center, self._scale = None if exact else index.center, index.scale
-        self._chunks: list[tuple[Data, Data]] = []  # rows and sketches to be joined
         self._planned_rows, self._planned_neighbors = n_rows, int(self.n_neighbors)
-        self._planned_candidates = plan.n_candidates or 0
         self.algorithm_ = "exact" if exact else "sketch"
         self.recall_ = plan.recall
         self.n_components_ = None if exact else index.sketches.shape[1]
         self.n_candidates_ = plan.n_candidates
         self.effective_metric_ = "manhattan"
         self.n_samples_fit_ = self._n_features_out = n_rows
+        # Rows and sketches to be joined. Last: other threads wait until it is empty.
+        self._chunks: list[tuple[Data, Data]] = []
 
     def _new_index(
         self, rows: Data, sketches: Data, center: Any, scale: float
     ) -> Index:
         options = self.n_jobs, bool(self.verbose)
-        return Index(rows, sketches, center, self.seed_, self.method, scale, *options)
+        return Index(rows, sketches, center, self.seed_, self._method, scale, *options)
 
     def _stored(self) -> Index:
         return self._new_index(self._rows, self._sketches, self._center, self._scale)
@@ -367,14 +376,13 @@ class L1NeighborsTransformer(
         index = self._stored()
         if index.rows is not None:
             index = replace(index, rows=stack(rows))
+            if self.n_samples_fit_ > 1.05 * self._planned_rows:
+                self._plan(index.rows)
+                return
         if index.sketches is not None:
             index = index.with_sketches(stack(sketches))
-        self._rows, self._sketches, self._scale = (
-            index.rows,
-            index.sketches,
-            index.scale,
-        )
-        self._chunks = []
+        self._rows, self._sketches = index.rows, index.sketches
+        self._scale, self._chunks = index.scale, []
 
     def _candidates(self, index: Index, count: int, n_queries: int) -> int | None:
         # One more than planned is the query's own place, which the probe counted.

@@ -59,6 +59,12 @@ def test_queries_may_have_another_form_than_the_rows(make, fitted, queried, rng)
     np.testing.assert_array_equal(distances, np.sort(cdist(Q, X, "cityblock"))[:, :3])
 
 
+@pytest.mark.parametrize("value", [-1, 0.5, 256])
+def test_queries_that_are_no_bytes_are_not_rounded_to_them(make, value):
+    search = make(1).fit(np.uint8([[7], [7]]))
+    assert search.kneighbors([[value]])[0] == abs(value - 7)
+
+
 @pytest.mark.parametrize("n_jobs", [1, 2, 3])
 def test_of_four_equidistant_points_the_lowest_indices_win(make, n_jobs):
     X = [[1, 0], [0, 1], [-1, 0], [0, -1]]

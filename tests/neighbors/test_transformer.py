@@ -2,12 +2,14 @@
 
 import pickle
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_sample_images
+from sklearn import config_context
+from sklearn.datasets import load_digits, load_sample_images
 from sklearn.feature_extraction.image import extract_patches_2d
 
 from skl1proj import CauchyRandomProjection, L1NeighborsTransformer
@@ -67,11 +69,21 @@ def test_a_forced_sketch_that_misses_the_target_warns(options, rng):
     assert search.recall_ == pytest.approx(found, abs=0.05)
 
 
-def test_copies_among_the_rows_do_not_flatter_the_recall(patches):
-    X, Q, exact = patches
-    X, exact = np.repeat(X[:1_000], 6, axis=0), np.repeat(exact[:, :1_000], 6, axis=1)
+@pytest.mark.parametrize(("copies", "jitter"), [(6, 0), (6, 0.01), (2, 0.3), (30, 0.3)])
+def test_copies_among_the_rows_do_not_flatter_the_recall(copies, jitter, rng):
+    digits = rng.permutation(load_digits().data) + 0.1 * rng.random((1_797, 64))
+    Q, X = np.split(digits, [300])
+    X = np.repeat(X, copies, axis=0)
+    X += jitter * rng.normal(size=X.shape)
+    search = L1NeighborsTransformer(copies - 1, algorithm="sketch", random_state=0)
+    assert recall(manhattan_distances(Q, X), search.fit(X).kneighbors(Q)[1]) >= 0.95
+
+
+def test_one_huge_value_does_not_stop_the_sketch_path(rng):
+    X = rng.random((1_000, 5))
+    X[777, 3] = 1e38
     search = L1NeighborsTransformer(algorithm="sketch", random_state=0).fit(X)
-    assert recall(exact, search.kneighbors(Q)[1]) >= 0.95
+    assert recall(cdist(X, X, "cityblock"), search.kneighbors(X)[1]) >= 0.95
 
 
 @pytest.mark.parametrize("n_queries", [50, 400])
@@ -140,6 +152,37 @@ def test_a_growing_index_keeps_its_recall(patches):
     for chunk in np.split(X, 15):
         search.partial_fit(chunk)
     assert recall(exact, search.kneighbors(Q)[1]) >= 0.95
+
+
+def test_a_chunk_of_another_kind_is_measured_before_it_is_searched(patches, rng):
+    Q, noise = np.split(255 * rng.random((1_700, 300), np.float32), [200])
+    X = np.vstack([patches[0][:2_000, :300], noise])
+    search = L1NeighborsTransformer(algorithm="sketch", random_state=0)
+    indices = search.partial_fit(X[:2_000]).partial_fit(noise).kneighbors(Q)[1]
+    assert recall(manhattan_distances(Q, X), indices) >= 0.9  # over 0.95 with patches
+
+
+@quiet
+def test_integers_are_sketched_without_a_float_copy(rng):
+    X = rng.integers(0, 1_000, (20_000, 500), np.int16)
+    search = L1NeighborsTransformer(n_components=8, rerank=False).fit(X[:200])
+    with config_context(working_memory=8):
+        tracemalloc.start()
+        search.fit(X)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 2.5 * X.nbytes  # a copy takes 4 times
+
+
+@quiet
+def test_set_params_without_a_refit_leaves_the_index_alone(rng):
+    X = rng.random((50, 20))
+    search = L1NeighborsTransformer(n_components=16, rerank=False).fit(X)
+    expected = search.kneighbors(X)
+    search.set_params(method="mle", n_components="precomputed", rerank=True)
+    np.testing.assert_array_equal(search.kneighbors(X), expected)
+    with pytest.raises(ValueError, match="mode must be"):
+        search.set_params(mode="distances").transform(X)
 
 
 @pytest.mark.parametrize("tqdm", [True, False])

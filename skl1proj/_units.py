@@ -1,5 +1,7 @@
 """Choose an origin and a unit of length from a sample of the rows."""
 
+import warnings
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -61,5 +63,11 @@ def fit_xi_scale(
     closest = np.where(distances > 0, distances, np.inf).min(axis=1)
     closest = closest[np.isfinite(closest)]
     if len(closest) == 0:
+        if not sketches:
+            warnings.warn(
+                "The sampled rows are all equal, so no scale for the xi metric can be "
+                "chosen, and 1 is used. Fit on more rows, or set scale.",
+                stacklevel=5,
+            )
         return 1.0
     return _NEAR_DISTANCE / max(float(np.quantile(closest, 0.25)), 1e-300)

@@ -47,10 +47,7 @@ class BaseProjection(
     _norm = 1.0  # the p of the distances that are kept
     _power = 1  # the power of the distances to which eps applies
     _least_size = 1
-
-    @property
-    def _fits_scale(self) -> bool:
-        return getattr(self, "method", None) == "xi"
+    _method: str | None = None  # the estimate, where there is a choice
 
     @abstractmethod
     def _check_params(self) -> None:
@@ -67,6 +64,9 @@ class BaseProjection(
     @abstractmethod
     def _estimate(self) -> SketchDistance:
         """Return the distance that turns sketches into the data's units."""
+
+    def _keep_settings(self) -> None:
+        """Copy the parameters that define the sketches, out of reach of set_params."""
 
     def _fit_units(self, X: Data) -> None:
         """Learn what must be known of the data before a size is chosen."""
@@ -92,9 +92,10 @@ class BaseProjection(
         self._check_params()
         n_threads(self.n_jobs)
         self._forget()
+        self._keep_settings()
         self.seed_ = resolve_seed(self.random_state)
         # The product shows NaN, which saves a pass unless the rows are read before it.
-        sampled = self.n_components == "certified" or self._fits_scale
+        sampled = self.n_components == "certified" or self._method == "xi"
         X = self._check_data(X, reset=True, ensure_all_finite=sampled or not transform)
         self._dtype = np.dtype(float_type(X)).name
         self._fit_units(X)
@@ -252,6 +253,12 @@ class BaseProjection(
                 "of its columns, transform the matching rows of a sparse identity."
             )
         return self._matrix(shape[0]).rows(np.arange(shape[1]), self._dtype).T
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn reads every listed attribute to display an estimator.
+        size = getattr(self, "n_components_", 0) * getattr(self, "n_features_in_", 0)
+        names = set(object.__dir__(self)) - ({"components_"} if size > 2**20 else set())
+        return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_components_")

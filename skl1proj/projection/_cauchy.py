@@ -15,22 +15,22 @@ from skl1proj.projection._sized import SizedProjection
 class L1Projection(SizedProjection):
     """A projection by Cauchy entries, sized by the law of its `method`."""
 
-    method: str
+    _method: str
 
     @property
     def _least_size(self) -> int:  # type: ignore[override]
-        return MIN_COMPONENTS[self.method]
+        return MIN_COMPONENTS[self._method]
 
     def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
-        method = "geometric_mean" if typical else self.method
+        method = "geometric_mean" if typical else self._method
         return l1_min_dim(
             n_samples, eps=self.eps, eta=self.eta, delta=self.delta, method=method
         )
 
     def _failure_probability(self, k: int, eps: float) -> float | None:
-        if self.method in ("fractional_moment", "interquartile"):
+        if self._method in ("fractional_moment", "interquartile"):
             return None
-        return l1_tail_probability(k, eps, method=self.method)
+        return l1_tail_probability(k, eps, method=self._method)
 
 
 class CauchyRandomProjection(L1Projection):
@@ -114,11 +114,14 @@ class CauchyRandomProjection(L1Projection):
         super()._check_params()
         check_option("method", self.method, METHODS)
 
+    def _keep_settings(self) -> None:
+        self._method = self.method
+
     def _fit_units(self, X: Data) -> None:
-        self.scale_ = fit_xi_scale(X, self.seed_) if self._fits_scale else 1.0
+        self.scale_ = fit_xi_scale(X, self.seed_) if self._method == "xi" else 1.0
 
     def _matrix(self, k: int) -> RandomMatrix:
         return RandomMatrix(self.seed_, k)
 
     def _estimate(self) -> Estimate:
-        return Estimate(self.method, self.scale_)
+        return Estimate(self._method, self.scale_)

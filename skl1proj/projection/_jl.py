@@ -132,20 +132,23 @@ class SubGaussianBulkJL(SizedProjection):
             "compute_inverse_components", self.compute_inverse_components, [False, True]
         )
 
+    def _keep_settings(self) -> None:
+        self._law = self.distribution
+
     def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
-        law = "gaussian" if typical else self.distribution
+        law = "gaussian" if typical else self._law
         return jl_min_dim(
             n_samples, eps=self.eps, eta=self.eta, delta=self.delta, distribution=law
         )
 
     def _failure_probability(self, k: int, eps: float) -> float | None:
-        if self.distribution == "very_sparse":
+        if self._law == "very_sparse":
             return None
-        return jl_tail_probability(k, eps, distribution=self.distribution)
+        return jl_tail_probability(k, eps, distribution=self._law)
 
     def _matrix(self, k: int) -> RandomMatrix:
         density = 1 / math.sqrt(self.n_features_in_)  # for "very_sparse"
-        return RandomMatrix(self.seed_, k, self.distribution, density, 1 / math.sqrt(k))
+        return RandomMatrix(self.seed_, k, self._law, density, 1 / math.sqrt(k))
 
     def _estimate(self) -> Euclidean:
         return Euclidean()

@@ -1,9 +1,14 @@
 """Stable random projections, for any Lp distance with 0 < p <= 2."""
 
+import math
+import warnings
 from typing import Any
+
+import numpy as np
 
 from skl1proj._matrix import RandomMatrix
 from skl1proj._params import MAX_COMPONENTS, check_int, check_option, check_real
+from skl1proj._rows import entries_per_row
 from skl1proj._units import fit_xi_scale
 from skl1proj._validation import Data
 from skl1proj.metrics._stable import StableEstimate
@@ -23,8 +28,9 @@ class StableRandomProjection(BaseProjection):
         The sketch size k, which must exceed 1 / p. The estimate's relative variance
         is about π² (1 + 2 / p²) / (12 k).
     p : float, default=1.0
-        The exponent, with 0 < p <= 2. The entries span more orders of magnitude as p
-        falls: below 1, use float64 data.
+        The exponent, with 0 < p <= 2. A distance is lost to rounding unless it is well
+        above the rows' own Lp norm times the machine epsilon. That norm grows fast as
+        p falls, so use float64 below 1.
     method : {"geometric_mean", "xi"}, default="geometric_mean"
         The estimate. The geometric mean is unbiased. "xi", for 1 <= p < 2, inverts
         the mean of Casey's metric. For p > 1 its accuracy is his *conjecture*, which
@@ -63,6 +69,8 @@ class StableRandomProjection(BaseProjection):
            [4., 0.]])
     """
 
+    _method: str
+
     def __init__(
         self,
         n_components: int = 256,
@@ -80,14 +88,6 @@ class StableRandomProjection(BaseProjection):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    @property
-    def _norm(self) -> float:  # type: ignore[override]
-        return float(self.p)
-
-    @property
-    def _least_size(self) -> int:  # type: ignore[override]
-        return int(1 / self.p) + 1
-
     def _check_params(self) -> None:
         check_int("n_components", self.n_components, 1, MAX_COMPONENTS)
         check_real("p", self.p, 0, 2, brackets="(]")
@@ -98,9 +98,22 @@ class StableRandomProjection(BaseProjection):
                 f"method='xi' needs 1 <= p < 2; got p={self.p}. Use 'geometric_mean'."
             )
 
+    def _keep_settings(self) -> None:
+        self._norm, self._method = float(self.p), self.method
+        self._least_size = int(1 / self.p) + 1
+
     def _fit_units(self, X: Data) -> None:
-        xi = self._fits_scale
+        xi = self._method == "xi"
         self.scale_ = fit_xi_scale(X, self.seed_, p=self._norm) if xi else 1.0
+        digits = np.finfo(self._dtype).precision
+        if self.p < 1 and math.log10(entries_per_row(X)) / self.p > digits:
+            warnings.warn(
+                f"With p={self.p:g}, rounding to {self._dtype} hides the difference "
+                "between rows that differ in few of their features, and their distance "
+                "comes out too large. Use a larger p, or float64 in place of float32.",
+                RuntimeWarning,
+                stacklevel=4,
+            )
 
     def _choose_size(self, X: Data, n_samples: int | None) -> int:
         return int(self.n_components)
@@ -109,4 +122,4 @@ class StableRandomProjection(BaseProjection):
         return RandomMatrix(self.seed_, k, "stable", self._norm)
 
     def _estimate(self) -> StableEstimate:
-        return StableEstimate(self.method, self.scale_, p=self._norm)
+        return StableEstimate(self._method, self.scale_, p=self._norm)

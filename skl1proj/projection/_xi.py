@@ -89,7 +89,7 @@ class XiMetricTransformer(L1Projection):
     True
     """
 
-    method = "xi"
+    _method = "xi"
     _size_names = ("auto", "certified", "precomputed")
 
     def __init__(
@@ -143,9 +143,8 @@ class XiMetricTransformer(L1Projection):
         check_is_fitted(self)
         return mu(_scaled(check_non_negative(d, "d"), self.scale_))
 
-    @property
-    def _precomputed(self) -> bool:
-        return self.n_components == "precomputed"
+    def _keep_settings(self) -> None:
+        self._precomputed = self.n_components == "precomputed"
 
     def _check_params(self) -> None:
         super()._check_params()

@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn import config_context
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.feature_extraction.text import HashingVectorizer
+from sklearn.utils import estimator_html_repr
 
 from skl1proj import (
     CauchyRandomProjection,
@@ -156,6 +157,25 @@ def test_a_parameter_out_of_range_is_named(name, value):
     for projection in owners:
         with pytest.raises(ValueError, match=f"{name} must be .*got"):
             projection.set_params(**{name: value}).fit(np.eye(4))
+
+
+def test_set_params_without_a_refit_changes_no_result(make, rng):
+    X = rng.random((9, 30))
+    projection = make(8).fit(X)
+    expected = projection.pairwise_distances(projection.transform(X))
+    changes = {"p": 2, "method": "xi", "distribution": "uniform", "scale": 3}
+    changes |= {"n_components": "precomputed", "random_state": 5}
+    projection.set_params(
+        **{k: changes[k] for k in projection.get_params() & changes.keys()}
+    )
+    found = projection.pairwise_distances(projection.transform(X))
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_displaying_a_projection_does_not_build_its_matrix():
+    projection = CauchyRandomProjection(256).fit(sp.identity(2**18, format="csr"))
+    estimator_html_repr(projection)  # imports
+    assert peak_bytes(lambda: (estimator_html_repr(projection), dir(projection))) < 20e6
 
 
 def test_sketches_of_another_width_are_refused(make):

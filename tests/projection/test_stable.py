@@ -69,5 +69,13 @@ def test_settings_without_an_estimate_are_refused():
         StableRandomProjection(p=0.5, method="xi").fit(X)
     with pytest.raises(ValueError, match="at least 5 components"):
         StableRandomProjection(4, p=0.25).fit(X).score(X)
-    with pytest.raises(ValueError, match="overflow"):
+    with pytest.warns(RuntimeWarning), pytest.raises(ValueError, match="overflow"):
         StableRandomProjection(p=0.01, random_state=0).fit_transform(X.astype("f"))
+
+
+@pytest.mark.parametrize("p", [0.1, 0.2, 0.3, 0.5])
+def test_near_rows_are_estimated_well_or_fit_warns(p, rng, recwarn):
+    X = rng.random(2_000) + np.eye(20, 2_000)
+    share = StableRandomProjection(4_096, p=p, eps=0.5, random_state=0).fit(X).score(X)
+    warned = any("rounding" in str(warning.message) for warning in recwarn)
+    assert warned == (share < 0.9)

@@ -74,7 +74,8 @@ def test_precomputed_sketches_are_only_scaled(rng):
     np.testing.assert_allclose(scaler.pairwise_distances(scaled), exact, rtol=0.16)
 
 
-def test_identical_rows_fit_and_are_at_distance_zero():
+def test_identical_rows_fit_with_a_warning_and_are_at_distance_zero():
     projection = XiMetricTransformer(8, random_state=0)
-    sketches = projection.fit_transform(np.full((5, 20), 3.0))
+    with pytest.warns(UserWarning, match="no scale"):
+        sketches = projection.fit_transform(np.full((5, 20), 3.0))
     np.testing.assert_array_equal(projection.pairwise_distances(sketches), 0)

@@ -85,10 +85,12 @@ def nearest(
     n_jobs: int | None = None,
     label: str | None = None,
     offset: int = 0,
+    ordered: bool = True,
 ) -> tuple[Array, Array]:
     """Find up to `count` nearest rows of B, numbered from `offset`, for each row of A.
 
-    Return their values, not yet finished, and their indices, in order of both.
+    Return their values, not yet finished, and their indices: in order of both, unless
+    the caller can do without `ordered` results.
     """
     if is_dask(B):
         import dask
@@ -109,7 +111,7 @@ def nearest(
             push(block, offset + columns.start, values[rows], indices[rows])
 
     _scan(distance, A, B, keep, n_jobs, label)
-    return smallest(values, indices, count)
+    return smallest(values, indices, count) if ordered else (values, indices)
 
 
 def smallest(values: Array, indices: Array, count: int) -> tuple[Array, Array]:

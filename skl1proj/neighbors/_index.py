@@ -66,10 +66,11 @@ class Index:
             return matrix.project(X, self.center, self.n_jobs, label, np.float64)
 
     def scan(
-        self, queries: Array, count: int, label: str | None
+        self, queries: Array, count: int, label: str | None, *, ordered: bool = True
     ) -> tuple[Array, Array]:
         """Find the sketches nearest to some others: unfinished values and indices."""
-        return nearest(self.estimate, queries, self.sketches, count, self.n_jobs, label)
+        options = self.n_jobs, label, 0, ordered
+        return nearest(self.estimate, queries, self.sketches, count, *options)
 
     def nearest(
         self, Q: Data, count: int, n_candidates: int | None, sketches: Data = None
@@ -92,7 +93,9 @@ class Index:
             )
             refuse_overflow(values[:, :count], "distances")
         else:
-            found = self.scan(sketches, max(count, n_candidates), label)[1]
+            found = self.scan(sketches, max(count, n_candidates), label, ordered=False)[
+                1
+            ]
             found = shortlist(Q, self.rows, found, depth, self.n_jobs)
         queries = np.repeat(np.arange(len(found)), found.shape[1])
         distances = paired_distances(

@@ -18,7 +18,7 @@ _HARMLESS_OFFSET = 4  # times the spread: it costs two bits, and centring costs 
 
 # The xi estimate is at its best from a scaled distance of 10 upwards. A sample's
 # neighbours are farther apart than those of all the data, so aim well above that.
-_NEAR_DISTANCE = 100.0
+NEAR_DISTANCE = 100.0
 
 
 def central_point(X: Data, seed: int) -> Center:
@@ -70,4 +70,4 @@ def fit_xi_scale(
                 stacklevel=5,
             )
         return 1.0
-    return _NEAR_DISTANCE / max(float(np.quantile(closest, 0.25)), 1e-300)
+    return NEAR_DISTANCE / max(float(np.quantile(closest, 0.25)), 1e-300)

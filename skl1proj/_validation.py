@@ -94,6 +94,15 @@ def check_pair(A: Any, B: Any, *, names: str, **options: Any) -> tuple[Data, Dat
     return first, second
 
 
+def check_sketch_width(sketches: Data, n_components: int) -> None:
+    """Refuse sketches that a fitted projection did not make."""
+    if sketches.shape[1] != n_components:
+        raise ValueError(
+            f"Expected sketches of {n_components} components; got "
+            f"{sketches.shape[1]} columns. Pass the output of transform."
+        )
+
+
 def check_values(values: Any, name: str) -> Array:
     """Validate finite real numbers of any shape, as float32 or float64."""
     if sp.issparse(values):

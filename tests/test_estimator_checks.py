@@ -11,6 +11,7 @@ from skl1proj import (
 
 
 @pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
+@pytest.mark.filterwarnings("ignore:The sampled rows are all equal")
 @parametrize_with_checks(
     [
         CauchyRandomProjection(),

@@ -178,8 +178,8 @@ def _law(method: str, bound: str, distance: float) -> Law:
     check_option("method", method, MIN_COMPONENTS)
     if method not in _TAILS:
         raise ValueError(
-            f"method={method!r} has no tail bound. Pass an integer n_components or "
-            "'certified' to the estimator, or use one of "
+            f"method={method!r} has no tail bound. Pass an integer n_components, or "
+            "'certified' where the estimator offers it, or use one of "
             f"{', '.join(map(repr, _TAILS))}."
         )
     tails = _TAILS[method]

@@ -161,6 +161,7 @@ class KMedians(
         """
         self._check_params()
         self._forget()
+        self._metric = self.metric
         points = self._points(X, sample_weight, reset=True, order="C")
         self._check_size(points.X)
         # RandomState, because NumPy never changes its stream and `init` expects one.
@@ -243,11 +244,11 @@ class KMedians(
         n_threads(self.n_jobs)
 
     def _points(self, X: Any, sample_weight: Any, **options: Any) -> Points:
-        raw = self.metric == "manhattan"
+        raw = self._metric == "manhattan"
         dtypes = KERNEL_TYPES if raw else FLOATS
         X = check_data(X, self, dtypes=dtypes, sparse=raw, **options)
         weights = _check_weights(sample_weight, X.shape[0])
-        return Points(X, weights, _METRICS[self.metric](), self.n_jobs)
+        return Points(X, weights, _METRICS[self._metric](), self.n_jobs)
 
     def _queries(self, X: Any, sample_weight: Any = None) -> Points:
         check_is_fitted(self)

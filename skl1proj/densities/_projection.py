@@ -21,8 +21,8 @@ from skl1proj._params import (
     resolve_seed,
 )
 from skl1proj._rows import sample
-from skl1proj._units import _NEAR_DISTANCE
-from skl1proj._validation import Array, check_pair, refuse_overflow
+from skl1proj._units import NEAR_DISTANCE
+from skl1proj._validation import Array, check_pair, check_sketch_width, refuse_overflow
 from skl1proj.bounds import jl_min_dim, l1_min_dim
 from skl1proj.densities._exact import exact_distances
 from skl1proj.densities._grid import Grid, discretization_error, fit_grid, steps_needed
@@ -232,13 +232,9 @@ class DensityProjection(
         """
         check_is_fitted(self)
         A, B = check_pair(A, B, names="AB", sparse=False)
-        if A.shape[1] != self.n_components_:
-            raise ValueError(
-                f"Expected sketches of {self.n_components_} components; got "
-                f"{A.shape[1]} columns. Pass the output of transform."
-            )
+        check_sketch_width(A, self.n_components_)
         estimate = (
-            Estimate(self.method, self.scale_) if self._norm == 1 else Euclidean()
+            Estimate(self._method, self.scale_) if self._norm == 1 else Euclidean()
         )
         return pairwise_sketches(estimate, A, B, self.n_jobs)
 
@@ -247,7 +243,7 @@ class DensityProjection(
         self._forget()
         pieces = check_densities(X, "X")
         self.seed_ = resolve_seed(self.random_state)
-        self._norm = int(self.norm)
+        self._norm, self._method = int(self.norm), self.method
         self._edges, self._degrees = fit_grid(pieces, self._norm)
         self._fit_steps()
         self._fit_units(pieces)
@@ -282,7 +278,7 @@ class DensityProjection(
         self.scale_ = 1.0
         if self.method == "xi" and self._norm == 1:
             near = self._near_distance
-            self.scale_ = _NEAR_DISTANCE / (near if near < math.inf else 1.0)
+            self.scale_ = NEAR_DISTANCE / (near if near < math.inf else 1.0)
 
     def _choose_size(self, n_densities: int) -> int:
         if not isinstance(self.n_components, str):

@@ -21,6 +21,7 @@ from skl1proj._validation import (
     Data,
     check_data,
     check_pair,
+    check_sketch_width,
     float_type,
 )
 from skl1proj.inspection._pairs import measure
@@ -210,15 +211,8 @@ class BaseProjection(
         """
         check_is_fitted(self)
         A, B = check_pair(A, B, names="AB", sparse=False)
-        self._check_sketch_width(A)
+        check_sketch_width(A, self.n_components_)
         return pairwise_sketches(self._estimate(), A, B, self.n_jobs)
-
-    def _check_sketch_width(self, sketches: Array) -> None:
-        if sketches.shape[1] != self.n_components_:
-            raise ValueError(
-                f"Expected sketches of {self.n_components_} components; got "
-                f"{sketches.shape[1]} columns. Pass the output of transform."
-            )
 
     @available_if(lambda self: self.n_components != "precomputed")
     def score(self, X: Any, y: Any = None) -> float:

@@ -9,7 +9,14 @@ from sklearn.utils.validation import check_is_fitted
 from skl1proj._kernels.entries import LAWS
 from skl1proj._matrix import RandomMatrix
 from skl1proj._params import check_option, check_output_size
-from skl1proj._validation import Array, Data, check_data, float_type, refuse_overflow
+from skl1proj._validation import (
+    Array,
+    Data,
+    check_data,
+    check_sketch_width,
+    float_type,
+    refuse_overflow,
+)
 from skl1proj.bounds import jl_min_dim, jl_tail_probability
 from skl1proj.inspection._pairs import measure_valid
 from skl1proj.metrics._euclidean import Euclidean
@@ -116,7 +123,7 @@ class SubGaussianBulkJL(SizedProjection):
         """
         check_is_fitted(self)
         X = check_data(X)
-        self._check_sketch_width(X)
+        check_sketch_width(X, self.n_components_)
         dtype = float_type(X)
         shape = X.shape[0], self.n_features_in_
         check_output_size(shape, dtype, "Pass fewer rows at a time.")

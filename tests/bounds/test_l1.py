@@ -143,7 +143,7 @@ def test_a_distance_too_small_for_any_eps_is_named():
 
 @pytest.mark.parametrize("method", ["fractional_moment", "interquartile"])
 def test_methods_without_a_law_say_what_to_pass(method):
-    with pytest.raises(ValueError, match="integer n_components or 'certified'"):
+    with pytest.raises(ValueError, match="integer n_components, or 'certified'"):
         l1_min_dim(eps=0.2, method=method)
 
 

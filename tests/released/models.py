@@ -1,0 +1,124 @@
+"""Models of every kind that users store. Run this file to record a new format."""
+
+import inspect
+import json
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.pipeline import Pipeline
+
+import skl1proj
+from skl1proj._base import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+X = 500 + np.random.RandomState(0).randint(0, 50, (30, 30)).astype(float)
+DENSITIES = [np.histogram(row, 4) for row in X[:6]]
+KERNELS = [
+    skl1proj.densities.from_samples(row[:3], kernel=kernel, bandwidth=20)
+    for row, kernel in zip(X, ["linear", "linear", "epanechnikov"], strict=False)
+]
+
+
+def fit_all():
+    s = skl1proj
+    on_rows = {
+        "cauchy": s.CauchyRandomProjection(6),
+        "cauchy_xi": s.CauchyRandomProjection(6, method="xi"),
+        "xi": s.XiMetricTransformer(6),
+        **{
+            law: s.SubGaussianBulkJL(6, distribution=law)
+            for law in [
+                "gaussian",
+                "rademacher",
+                "achlioptas",
+                "uniform",
+                "very_sparse",
+            ]
+        },
+        **{f"stable_{p}": s.StableRandomProjection(6, p=p) for p in [0.5, 1.5, 2]},
+        "exact": s.L1NeighborsTransformer(2, algorithm="exact"),
+        "sketch": s.L1NeighborsTransformer(2, algorithm="sketch", n_components=6),
+        "sketches_alone": s.L1NeighborsTransformer(2, n_components=6, rerank=False),
+        "kmedians": s.KMedians(3),
+        "kmedoids": s.KMedians(3, centers="medoid"),
+        "trace": s.HutchinsonTrace(8),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        models = {k: m.set_params(random_state=7).fit(X) for k, m in on_rows.items()}
+        chunked = s.L1NeighborsTransformer(2, algorithm="sketch", random_state=7)
+        models["chunked"] = chunked.partial_fit(X[:20]).partial_fit(X[20:])
+    models["sparse"] = s.L1NeighborsTransformer(2).fit(sp.csr_array(X))
+    models["densities"] = s.DensityProjection(6, random_state=7).fit(DENSITIES)
+    models["kernels"] = s.DensityProjection(6, random_state=7).fit(KERNELS)
+    models["kernels_l2"] = s.DensityProjection(6, norm=2, random_state=7).fit(KERNELS)
+    models["stream"] = s.CauchyAccumulator(6, random_state=7).update([0, 2], 10**12, 1)
+    models["metric"] = s.metrics.xi_distance
+    models["scorer"] = s.inspection.preservation_scorer(0.3)
+    models["refit"] = s.inspection.smallest_sketch(0.5)
+    return models
+
+
+def use(name, model):
+    """Return a flat array of what a user would get from a stored model."""
+    if name == "densities":
+        result = model.transform([*DENSITIES, np.histogram(1.01 * X[7], 3)])
+    elif name.startswith("kernels"):
+        result = model.transform(KERNELS)
+    elif name == "stream":
+        result = model.update(1, 5, 0.0).sketches_
+    elif name == "trace":
+        result = [model.trace_, model.stderr_, *model.interval_]
+    elif name == "metric":
+        result = model(X[0], X[1])
+    elif name == "scorer":
+        projection = skl1proj.CauchyRandomProjection(6, random_state=7)
+        result = model(Pipeline([("sketch", projection)]).fit(X), X)
+    elif name == "refit":
+        sizes = [{"n_components": k} for k in (9, 3, 1)]
+        result = model({"params": sizes, "mean_test_score": [0.9, 0.6, 0.1]})
+    elif hasattr(model, "kneighbors"):
+        result = model.kneighbors(X[:3] + 0.5)
+    else:
+        result = model.transform(X[:3])
+        if hasattr(model, "pairwise_distances"):
+            result = np.append(result, model.pairwise_distances(result))
+    return np.ravel(result)
+
+
+def signatures():
+    """Map each public function, class and method to its parameters and defaults."""
+    found = {}
+    packages = [getattr(skl1proj, name) for name in skl1proj.__all__]
+    packages.append(skl1proj.trace)
+    for package in [skl1proj, *filter(inspect.ismodule, packages)]:
+        for name in package.__all__:
+            value = getattr(package, name)
+            if callable(value) and not name.endswith("Warning"):
+                found[f"{package.__name__}.{name}"] = value
+    for name, value in list(found.items()):
+        for member, method in inspect.getmembers(value, inspect.isroutine):
+            ours = (getattr(method, "__module__", None) or "").startswith("skl1proj")
+            if ours and not member.startswith(("_", "set_")):
+                found[f"{name}.{member}"] = method
+    return {
+        name: [
+            "*" * (p.kind is p.KEYWORD_ONLY) + str(p.replace(annotation=p.empty))
+            for p in inspect.signature(value).parameters.values()
+        ]
+        for name, value in found.items()
+    }
+
+
+if __name__ == "__main__":
+    models = fit_all()
+    stored = pickle.dumps(models, protocol=4)  # before use, which may join chunks
+    results = {name: use(name, model).tolist() for name, model in models.items()}
+    with open(FOLDER / f"format{FORMAT_VERSION}.pickle", "xb") as file:
+        file.write(stored)
+    for suffix, content in [("results", results), ("signatures", signatures())]:
+        lines = [f"{json.dumps(k)}: {json.dumps(v)}" for k, v in content.items()]
+        path = FOLDER / f"format{FORMAT_VERSION}.{suffix}.json"
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")

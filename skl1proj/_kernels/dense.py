@@ -28,7 +28,7 @@ def _pack(X: Array, rows: range, start: int, stop: int, group: int, out: Array) 
         if rest:
             store(out, target, full(X, 0))
             for c in range(rest):
-                out[target + c] = X[i, stop - rest + c]
+                out[np.uint64(target + c)] = X.flat[np.uint64(source + c)]
 
 
 @inline
@@ -114,14 +114,17 @@ def _add_paired(
     whole, stretch = width - width % step, left.shape[1]
     for start in range(0, whole, stretch):
         length = min(stretch, whole - start)
-        _pack(A, range(len(A)), start, start + length, 1, left)
+        for i in range(len(A)):
+            for c in range(0, length, step // 2):
+                store(left, i * length + c, load(A, i * width + start + c))
         for pair in range(len(out)):
             a, b = first[pair] * length, second[pair] * width + start
             out[pair] += _stretch_distance(left, a, B, b, length // step)
     for pair in range(len(out)):
-        for c in range(whole, width):
-            gap = np.float64(A[first[pair], c]) - np.float64(B[second[pair], c])
-            out[pair] += abs(gap)
+        u, v, rest = A[first[pair]], B[second[pair]], 0.0
+        for c in range(np.uint64(whole), np.uint64(width)):
+            rest += abs(np.float64(u[c]) - np.float64(v[c]))
+        out[pair] += rest
 
 
 def paired_manhattan(A: Array, B: Array, first: Array, second: Array) -> Array:

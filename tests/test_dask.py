@@ -37,7 +37,8 @@ X = 50 + np.random.default_rng(0).normal(size=(330, 40))
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
-        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
+        # Naming the scheduler restores it afterwards, even if a test closes the client.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}, scheduler=None),
         distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
@@ -103,7 +104,9 @@ def test_a_cluster_gives_the_results_and_a_pickle_outlives_it(client):
     lazy = da.from_array(X, (120, 40))
     assert_same_projection(XiMetricTransformer(16), lazy)
     eager, stored = assert_same_search(SEARCHES[1], lazy)
-    client.shutdown()
+    cluster = client.cluster
+    client.close()
+    cluster.close()
     np.testing.assert_allclose(pickle.loads(stored).kneighbors(), eager.kneighbors())
 
 

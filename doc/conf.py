@@ -1,5 +1,9 @@
 """Sphinx settings. The manual builds offline."""
 
+from typing import Any
+
+from docutils.utils import get_source_line
+
 import skl1proj
 
 project = "skl1proj"
@@ -15,6 +19,7 @@ extensions = [
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 default_role = "py:obj"
+smartquotes = False
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
@@ -31,3 +36,12 @@ html_theme = "pydata_sphinx_theme"
 html_title = "skl1proj"
 html_show_sourcelink = False
 html_sidebars = {"quick_start": [], "benchmarks": []}
+
+
+def setup(app: Any) -> None:
+    """Excuse the links in inherited docstrings, which lead to scikit-learn's manual."""
+
+    def inherited(app: Any, domain: Any, node: Any) -> bool | None:
+        return "docstring of sklearn." in (get_source_line(node)[0] or "") or None
+
+    app.connect("warn-missing-reference", inherited, priority=400)

@@ -34,14 +34,13 @@ def corrupt(share: float, seed: int) -> np.ndarray:
     return clean + (rng.random(clean.shape) < share) * rng.normal(0, 10, clean.shape)
 
 
-fig, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
-
 # %%
 # Cluster the data with 4% of its values wrong, and show each wine at its true values
 # of two of the measurements.
 
+_, axes = plt.subplots(1, 2, figsize=(8, 3.8), layout="constrained")
 shown = [wine.feature_names.index(name) for name in ("alcohol", "flavanoids")]
-for ax, name in zip(axes[:2], ["KMeans", "KMedians"], strict=True):
+for ax, name in zip(axes, ["KMeans", "KMedians"], strict=True):
     labels = models[name].fit_predict(corrupt(0.04, seed=0))
     ax.scatter(*wine.data[:, shown].T, c=labels, s=18)
     sizes = ", ".join(map(str, np.bincount(labels)))
@@ -50,6 +49,7 @@ for ax, name in zip(axes[:2], ["KMeans", "KMedians"], strict=True):
 # %%
 # Then compare the clusters with the cultivars as the errors grow more frequent.
 
+_, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 shares = np.linspace(0, 0.1, 6)
 for name, model in models.items():
     scores = [
@@ -59,12 +59,12 @@ for name, model in models.items():
         ]
         for share in shares
     ]
-    axes[2].plot(100 * shares, np.mean(scores, axis=1), marker="o", label=name)
-axes[2].set(
+    ax.plot(100 * shares, np.mean(scores, axis=1), marker="o", label=name)
+ax.set(
     title="Agreement with the cultivars",
     xlabel="Wrong values, %",
     ylabel="Adjusted Rand index, mean of 10 trials",
     ylim=(0, 1),
 )
-axes[2].legend()
+ax.legend()
 plt.show()

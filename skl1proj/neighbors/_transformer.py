@@ -109,7 +109,7 @@ class L1NeighborsTransformer(
         The `random_state` that gives this fit again.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Examples

@@ -66,7 +66,7 @@ class CauchyRandomProjection(L1Projection):
     ----------
     n_components_ : int
         The sketch size.
-    components_ : ndarray of shape (n_components_, n_features)
+    components_ : ndarray of shape (n_components, n_features)
         The matrix, built when read, and refused past 2**28 entries.
     seed_ : int
         The `random_state` that gives this matrix again.
@@ -75,7 +75,7 @@ class CauchyRandomProjection(L1Projection):
         the data's units. It is 1 for the other methods.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     See Also

@@ -60,9 +60,9 @@ class SubGaussianBulkJL(SizedProjection):
     ----------
     n_components_ : int
         The sketch size.
-    components_ : ndarray of shape (n_components_, n_features)
+    components_ : ndarray of shape (n_components, n_features)
         The matrix, built when read, and refused past 2**28 entries.
-    inverse_components_ : ndarray of shape (n_features, n_components_)
+    inverse_components_ : ndarray of shape (n_features, n_components)
         Its pseudo-inverse, if `compute_inverse_components` is set.
     preserved_fraction_ : float
         The share of training pairs within 1 ± `eps`, measured as by `score`. After
@@ -74,7 +74,7 @@ class SubGaussianBulkJL(SizedProjection):
         The `random_state` that gives this matrix again.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Examples

@@ -46,7 +46,7 @@ class StableRandomProjection(BaseProjection):
     ----------
     n_components_ : int
         The sketch size.
-    components_ : ndarray of shape (n_components_, n_features)
+    components_ : ndarray of shape (n_components, n_features)
         The matrix, built when read, and refused past 2**28 entries.
     scale_ : float
         The factor that "xi" applies to the sketches, and else 1. The metric is
@@ -55,7 +55,7 @@ class StableRandomProjection(BaseProjection):
         The `random_state` that gives this matrix again.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     Examples

@@ -57,7 +57,7 @@ class XiMetricTransformer(L1Projection):
     ----------
     n_components_ : int
         The sketch size.
-    components_ : ndarray of shape (n_components_, n_features)
+    components_ : ndarray of shape (n_components, n_features)
         Cauchy entries times `scale_`, built when read, and refused past 2**28 entries.
     scale_ : float
         The factor on the data.
@@ -65,7 +65,7 @@ class XiMetricTransformer(L1Projection):
         The `random_state` that gives this matrix again.
     n_features_in_ : int
         The number of features seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had string column names.
 
     See Also

@@ -1,9 +1,5 @@
 """Sphinx settings. The manual builds offline."""
 
-from typing import Any
-
-from docutils.utils import get_source_line
-
 import skl1proj
 
 project = "skl1proj"
@@ -36,12 +32,3 @@ html_theme = "pydata_sphinx_theme"
 html_title = "skl1proj"
 html_show_sourcelink = False
 html_sidebars = {"quick_start": [], "benchmarks": []}
-
-
-def setup(app: Any) -> None:
-    """Excuse the links in inherited docstrings, which lead to scikit-learn's manual."""
-
-    def inherited(app: Any, domain: Any, node: Any) -> bool | None:
-        return "docstring of sklearn." in (get_source_line(node)[0] or "") or None
-
-    app.connect("warn-missing-reference", inherited, priority=400)

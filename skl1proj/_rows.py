@@ -58,8 +58,10 @@ def entries_per_row(X: Data) -> float:
 def partitions(X: Any) -> list[tuple[slice, Any]]:
     """List the row ranges of a validated Dask array, each with its delayed block."""
     edges = pairwise(accumulate(X.chunks[0], initial=0))
+    # Dask up to 2025.3 at least fails on persisted blocks that are optimised here.
+    delayed = X.to_delayed(optimize_graph=False).ravel()
     return [
         (slice(start, stop), block)
-        for (start, stop), block in zip(edges, X.to_delayed().ravel(), strict=True)
+        for (start, stop), block in zip(edges, delayed, strict=True)
         if stop > start
     ]

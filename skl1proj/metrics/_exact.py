@@ -117,14 +117,14 @@ def shortlist(A: Data, B: Data, found: Array, count: int, n_jobs: int | None) ->
     """Cut each row of `found`, which lists rows of B, to the `count` nearest to A's.
 
     The distances are rounded as those of `Manhattan`. Data that the fast kernel cannot
-    read in place keeps all its candidates.
+    read in place, or on which it overflows, keeps all its candidates.
     """
     plain = all(isinstance(X, np.ndarray) for X in (A, B)) and B.flags.c_contiguous
     if not plain or found.shape[1] <= count or np.result_type(A, B) != B.dtype:
         return found
     parts = blocks(len(A), _CACHED_QUERIES)
     distances = np.vstack([_rough(A[rows], B, found[rows], n_jobs) for rows in parts])
-    return smallest(distances, found, count)[1]
+    return smallest(distances, found, count)[1] if distances.max() < np.inf else found
 
 
 def _rough(A: Array, B: Array, found: Array, n_jobs: int | None) -> Array:

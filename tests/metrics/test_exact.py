@@ -103,6 +103,11 @@ def test_shortlist_keeps_the_nearest_candidates(dtype, m, width, rng):
     np.testing.assert_allclose(kept, expected, rtol=RTOL[dtype])
 
 
+def test_shortlist_does_not_choose_among_overflowed_distances():
+    X = np.repeat(np.float32([[0], [3e38], [2e38], [1e38]]), 128, axis=1)
+    assert 3 in shortlist(X[:1], X, np.array([[1, 2, 3]]), 1, None)
+
+
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_an_overflowing_distance_is_refused(form, dtype):

@@ -45,6 +45,13 @@ def stack(parts: Sequence[Data]) -> Data:
     return np.concatenate(parts)
 
 
+def used_columns(X: Data) -> tuple[Array, Data]:
+    """Return the columns in which sparse rows have entries, and X on those alone."""
+    columns, slots = np.unique(X.indices, return_inverse=True)
+    shape = X.shape[0], max(1, len(columns))
+    return columns, sp.csr_array((X.data, slots, X.indptr), shape=shape)
+
+
 def block_bytes(most: int) -> float:
     """Return the size of a temporary: `most`, or what `working_memory` allows."""
     return min(most, get_config()["working_memory"] * 2**20 / 4)

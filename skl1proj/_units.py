@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._matrix import Center
-from skl1proj._rows import sample, take
+from skl1proj._rows import sample, take, used_columns
 from skl1proj._validation import Data
 from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._exact import Manhattan, paired_distances
@@ -29,12 +29,8 @@ def central_point(X: Data, seed: int) -> Center:
     """
     rows = take(X, sample(X.shape[0], _CENTER_ROWS, seed))
     if sp.issparse(rows):
-        columns, slots, counts = np.unique(
-            rows.indices, return_inverse=True, return_counts=True
-        )
-        shape = rows.shape[0], max(1, len(columns))
-        rows = sp.csr_array((rows.data, slots, rows.indptr), shape=shape)
-        common = np.flatnonzero(2 * counts >= shape[0])
+        columns, rows = used_columns(rows)
+        common = np.flatnonzero(2 * np.bincount(rows.indices) >= rows.shape[0])
         columns, rows = columns[common], rows[:, common].toarray()
     else:
         columns = np.arange(rows.shape[1])

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.medians import LANES, column_medians, gather
 from skl1proj._parallel import run
-from skl1proj._rows import entries_per_row, stack
+from skl1proj._rows import entries_per_row, stack, used_columns
 from skl1proj._validation import Array, Data, float_type
 from skl1proj.cluster._points import Points
 
@@ -58,11 +58,10 @@ def _sparse(X: Data, weights: Array) -> Data:
 
     It is 0 wherever zeros hold over half of the weight, so few columns need a look.
     """
-    columns, slots = np.unique(X.indices, return_inverse=True)
-    stored = np.bincount(slots, np.repeat(weights, np.diff(X.indptr)))
+    columns, narrow = used_columns(X)
+    stored = np.bincount(narrow.indices, np.repeat(weights, np.diff(X.indptr)))
     used = np.flatnonzero(stored > 0.499 * weights.sum())  # 0.5, less any rounding
-    shape = X.shape[0], max(1, len(columns))
-    part = sp.csr_array((X.data, slots, X.indptr), shape=shape)[:, used].tocsc()
+    part = narrow[:, used].tocsc()
     values = np.empty(len(used), X.dtype)
     for panel in _panels(*part.shape):
         values[panel] = column_medians(frozen(part[:, panel].toarray()), weights)

@@ -93,9 +93,8 @@ class Index:
             )
             refuse_overflow(values[:, :count], "distances")
         else:
-            found = self.scan(sketches, max(count, n_candidates), label, ordered=False)[
-                1
-            ]
+            n_candidates = max(count, n_candidates)
+            _, found = self.scan(sketches, n_candidates, label, ordered=False)
             found = shortlist(Q, self.rows, found, depth, self.n_jobs)
         queries = np.repeat(np.arange(len(found)), found.shape[1])
         distances = paired_distances(
@@ -119,9 +118,8 @@ class Index:
 
     def _narrowed(self, Q: Data) -> Data:
         """Make queries bytes if they fit and the rows are, to save widening those."""
-        if getattr(self.rows, "dtype", None) != np.uint8 or not isinstance(
-            Q, np.ndarray
-        ):
+        bytes_kept = self.rows is not None and self.rows.dtype == np.uint8
+        if not (bytes_kept and isinstance(Q, np.ndarray)):
             return Q
         narrow = Q.clip(0, 255).astype(np.uint8)
         return narrow if np.array_equal(narrow, Q) else Q

@@ -70,7 +70,7 @@ class Probe:
     def __init__(
         self, index: Index, count: int, target: float, *, copies: bool = False
     ) -> None:
-        self.count, self.target = count, target
+        self.target = target
         self.ids = sample(index.rows.shape[0], probe_size(target), index.seed)
         self.rows = take(index.rows, self.ids)
         width = count + copies
@@ -90,16 +90,17 @@ class Probe:
         self.real = exists & np.isfinite(values) & (self.truth != self.ids[:, None])
         self.radii = np.where(self.real, values, 0).max(axis=1, keepdims=True)
 
-    def crowding(self, k: int) -> float:
-        """Return the share of rows that k components cannot tell from a neighbour.
+    def crowding(self, sizes: list[int]) -> dict[int, float]:
+        """Give for each size the share of rows that it cannot tell from a neighbour.
 
         These are the rows within one standard error of the farthest true neighbour.
         """
         queries = slice(0, 128)
         distances = _Apart().block(self.rows[queries], self.rows[queries])
+        errors = {k: math.exp(math.pi / 2 / math.sqrt(k)) for k in sizes}
+        radii = self.radii[queries]
         with np.errstate(over="ignore"):
-            reach = self.radii[queries] * math.exp(math.pi / 2 / math.sqrt(k))
-        return float(np.mean(distances < reach))
+            return {k: float(np.mean(distances < radii * errors[k])) for k in sizes}
 
     def ranks(self, index: Index, depth: int) -> Array:
         """Say how many candidates find each true neighbour; inf if `depth` do not."""
@@ -174,7 +175,7 @@ def plan_search(
 
     probe = Probe(index, count, target)
     if not forced and not n_candidates:
-        crowds = {k: n_rows * probe.crowding(k) / 2 for k in sizes}
+        crowds = {k: n_rows * share / 2 for k, share in probe.crowding(sizes).items()}
         sizes = [k for k in sizes if costs.sketch(k, crowds[k]) < best_rank[1]]
         if not sizes:
             return best

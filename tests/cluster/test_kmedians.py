@@ -1,7 +1,6 @@
 import _thread
 import pickle
 import sys
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -142,29 +141,25 @@ def test_bytes_are_at_their_true_distance_from_any_centre(center):
 
 
 @pytest.mark.parametrize("form", ["bytes", "sparse"])
-def test_compact_data_is_never_expanded(model, rng, form):
+def test_compact_data_is_never_expanded(model, rng, form, traced):
     if form == "bytes":
         X = rng.integers(0, 256, (4000, 2000), np.uint8)
     else:
         X = sp.random_array((4000, 2000), density=0.005, random_state=0, format="csr")
     model.set_params(max_iter=2)
     clone(model).fit(X[:1100])  # compile
-    tracemalloc.start()
-    model.fit(X).predict(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 2 * 4000 * 2000  # a quarter of a float64 copy
+    with traced() as memory:
+        model.fit(X).predict(X)
+    assert memory.peak < 2 * 4000 * 2000  # a quarter of a float64 copy
 
 
-def test_empty_columns_cost_only_the_dense_centres(model):
+def test_empty_columns_cost_only_the_dense_centres(model, traced):
     narrow = sp.csr_array(DIGITS)
     wide = sp.csr_array((narrow.data, narrow.indices * 2**12, narrow.indptr))
     expected = clone(model).fit(narrow)
-    tracemalloc.start()
-    model.fit(wide)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 1.2 * model.cluster_centers_.nbytes
+    with traced() as memory:
+        model.fit(wide)
+    assert memory.peak < 1.2 * model.cluster_centers_.nbytes
     assert_array_equal(model.cluster_centers_[:, :: 2**12], expected.cluster_centers_)
 
 

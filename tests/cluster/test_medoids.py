@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -48,14 +46,12 @@ def test_swaps_escape_a_start_with_all_medoids_in_one_cluster():
     assert sorted(y[model.medoid_indices_]) == list(range(6))
 
 
-def test_many_rows_need_no_square_array_and_stay_float32(rng):
+def test_many_rows_need_no_square_array_and_stay_float32(rng, traced):
     X = rng.random((75_000, 10), np.float32)
     kmedoids(8).fit(X[:2000])  # compile
-    tracemalloc.start()
-    model = kmedoids(8, max_iter=2).fit(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 10 * X.nbytes
+    with traced() as memory:
+        model = kmedoids(8, max_iter=2).fit(X)
+    assert memory.peak < 10 * X.nbytes
     assert model.cluster_centers_.dtype == model.transform(X[:2]).dtype == np.float32
 
 

@@ -2,7 +2,6 @@
 
 import pickle
 import sys
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -163,15 +162,12 @@ def test_a_chunk_of_another_kind_is_measured_before_it_is_searched(patches, rng)
 
 
 @quiet
-def test_integers_are_sketched_without_a_float_copy(rng):
+def test_integers_are_sketched_without_a_float_copy(rng, traced):
     X = rng.integers(0, 1_000, (20_000, 500), np.int16)
     search = L1NeighborsTransformer(n_components=8, rerank=False).fit(X[:200])
-    with config_context(working_memory=8):
-        tracemalloc.start()
+    with config_context(working_memory=8), traced() as memory:
         search.fit(X)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    assert peak < 2.5 * X.nbytes  # a copy takes 4 times
+    assert memory.peak < 2.5 * X.nbytes  # a copy takes 4 times
 
 
 @quiet

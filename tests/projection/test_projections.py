@@ -1,7 +1,6 @@
 """What all four projections have in common."""
 
 import pickle
-import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -38,15 +37,6 @@ def assert_same_sketches(found, expected, rtol=1e-11):
     assert (np.abs(found - expected) <= rtol * np.abs(expected).max(axis=0)).all()
 
 
-def peak_bytes(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize(("dtype", "rtol"), [(np.float32, 1e-4), (np.float64, 1e-11)])
 def test_transform_is_the_product_with_the_components(make, form, dtype, rtol, rng):
@@ -81,22 +71,26 @@ def test_later_chunks_of_partial_fit_leave_the_sketches_alone(make, rng):
         projection.partial_fit(X[:, 1:])
 
 
-def test_a_mapped_array_is_read_in_working_memory(make, tmp_path, rng):
+def test_a_mapped_array_is_read_in_working_memory(make, tmp_path, rng, traced):
     X = np.lib.format.open_memmap(tmp_path / "X.npy", "w+", np.uint8, (4_000, 2_000))
     X[:] = rng.integers(0, 256, X.shape)
     projection = make(8).fit(X)
     expected = projection.transform(np.array(X, float))
     with config_context(working_memory=2):
-        assert peak_bytes(lambda: projection.transform(X)) < 2 * 2**20
+        with traced() as memory:
+            projection.transform(X)
+        assert memory.peak < 2 * 2**20
         assert_same_sketches(projection.transform(X), expected)
 
 
-def test_hashed_text_needs_little_memory_and_a_small_pickle(make):
+def test_hashed_text_needs_little_memory_and_a_small_pickle(make, traced):
     texts = [" ".join(f"word{j}" for j in range(i, 5 * i + 3)) for i in range(10)]
     X = HashingVectorizer(n_features=2**24).transform(texts)
     projection = make(256)
     projection.fit_transform(X)  # compiles
-    assert peak_bytes(lambda: projection.fit_transform(X)) < 20e6
+    with traced() as memory:
+        projection.fit_transform(X)
+    assert memory.peak < 20e6
     assert len(pickle.dumps(projection)) < 10_000
     assert projection.score(X) > 0.7
     with pytest.raises(ValueError, match="transform never builds it"):
@@ -172,10 +166,13 @@ def test_set_params_without_a_refit_changes_no_result(make, rng):
     np.testing.assert_array_equal(found, expected)
 
 
-def test_displaying_a_projection_does_not_build_its_matrix():
+def test_displaying_a_projection_does_not_build_its_matrix(traced):
     projection = CauchyRandomProjection(256).fit(sp.identity(2**18, format="csr"))
     estimator_html_repr(projection)  # imports
-    assert peak_bytes(lambda: (estimator_html_repr(projection), dir(projection))) < 20e6
+    with traced() as memory:
+        estimator_html_repr(projection)
+        dir(projection)
+    assert memory.peak < 20e6
 
 
 def test_sketches_of_another_width_are_refused(make):

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import dask
 import dask.array as da
 import distributed
@@ -39,15 +37,13 @@ def test_uneven_chunks_give_the_in_memory_result(method, phase):
 
 
 @pytest.mark.usefixtures("threads")
-def test_the_array_is_never_assembled():
+def test_the_array_is_never_assembled(traced):
     n = 4000
     u = da.linspace(0, 1, n, chunks=500)
-    tracemalloc.start()
-    fitted = HutchinsonTrace(8, method="xtrace", random_state=0).fit(u[:, None] * u)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    with traced() as memory:
+        fitted = HutchinsonTrace(8, method="xtrace", random_state=0).fit(u[:, None] * u)
     assert fitted.trace_ == pytest.approx(np.sum(np.linspace(0, 1, n) ** 2))
-    assert peak < 8 * n * n / 4
+    assert memory.peak < 8 * n * n / 4
 
 
 def test_worker_processes_give_the_in_memory_result():

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -85,16 +83,14 @@ def test_every_form_gives_the_clean_result(form):
         assert fit(A, **params).trace_ == pytest.approx(fit(CLEAN, **params).trace_)
 
 
-def test_a_memory_map_is_converted_a_few_rows_at_a_time(tmp_path):
+def test_a_memory_map_is_converted_a_few_rows_at_a_time(tmp_path, traced):
     n = 3000
     np.save(tmp_path / "A.npy", np.eye(n, dtype=np.uint8))
     A = np.load(tmp_path / "A.npy", mmap_mode="r")
-    tracemalloc.start()
-    trace = fit(A, n, n_matvecs=32, function="exp").trace_
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    with traced() as memory:
+        trace = fit(A, n, n_matvecs=32, function="exp").trace_
     assert trace == pytest.approx(n * np.e)
-    assert peak < 8 * n * n / 2
+    assert memory.peak < 8 * n * n / 2
 
 
 def test_probes_go_through_in_bounded_blocks():

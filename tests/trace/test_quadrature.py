@@ -1,5 +1,4 @@
 import math
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -182,7 +181,7 @@ def test_log_determinant_of_the_identity_is_zero_within_rounding(method, distrib
     assert fitted.n_matvecs_ < 500
 
 
-def test_the_pilot_holds_few_long_vectors():
+def test_the_pilot_holds_few_long_vectors(traced):
     n, widths = 2**21, []
 
     def matmat(V):
@@ -190,13 +189,10 @@ def test_the_pilot_holds_few_long_vectors():
         raise InterruptedError
 
     A = LinearOperator((n, n), matmat, matmat=matmat, dtype=float)
-    tracemalloc.start()
-    with pytest.raises(InterruptedError):
+    with traced() as memory, pytest.raises(InterruptedError):
         HutchinsonTrace(function="log", random_state=0).fit(A)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
     assert widths == [4]
-    assert peak < 16 * 8 * n
+    assert memory.peak < 16 * 8 * n
 
 
 def test_columns_may_break_down_at_different_steps():

@@ -10,18 +10,18 @@ peak that ``tracemalloc`` sees during the call.
 =========  ======  ===========  ============  ===========
 Densities  Pieces  Sketch time  Time a piece  Peak memory
 =========  ======  ===========  ============  ===========
-1,000      50      0.31 s       6.1 µs        9 MB
-10,000     50      4.6 s        9.2 µs        74 MB
-1,000      500     3.9 s        7.8 µs        54 MB
+1,000      50      0.38 s       7.7 µs        9 MB
+10,000     50      6.2 s        12 µs         74 MB
+1,000      500     3.6 s        7.3 µs        54 MB
 =========  ======  ===========  ============  ===========
 
-Ten times the pieces take 13 to 15 times as long. The draws are linear in the pieces, but
+Ten times the pieces take 9 to 16 times as long. The draws are linear in the pieces, but
 adding them up costs a piece the logarithm of the number of cells that it spans.
 
-All pairs of 1,000 densities, sketching included, are about 12,000 times as fast as
-``scipy.integrate.quad``, and 99.6% of them are within 20%. ``quad`` takes 14 ms a pair
+All pairs of 1,000 densities, sketching included, are about 10,000 times as fast as
+``scipy.integrate.quad``, and 99.6% of them are within 20%. ``quad`` takes 22 ms a pair
 with its default settings, timed on 200 pairs and credited with both threads. The exact
-``pairwise_density_distances`` is about 10,000 times as fast as ``quad``, so it is the
+``pairwise_density_distances`` is about 14,000 times as fast as ``quad``, so it is the
 method to beat. All pairs take these times, in seconds:
 
 =========  ======  =====  ======  =====  ======  =====

@@ -51,10 +51,13 @@ a quarter of the standard error, which is found from the known eigenvalues.
 =====  ======  =====  =======  ==============  =================  ==================
 Shift  Probes  Depth  Seconds  Standard error  imate, same depth  imate, least depth
 =====  ======  =====  =======  ==============  =================  ==================
-1      64      10     0.15     1.5e-4          2.1                1.3 (depth 6)
-0.1    48      32     0.24     3.2e-4          2.9                1.1 (depth 12)
-0.001  28      54     0.28     4.8e-4          2.6                1.7 (depth 34)
+1      64      10     0.27     1.5e-4          1.5                1.0 (depth 6)
+0.1    48      32     0.36     3.2e-4          2.2                0.93 (depth 12)
+0.001  28      54     0.72     4.8e-4          1.7                1.0 (depth 34)
 =====  ======  =====  =======  ==============  =================  ==================
+
+So we are faster at equal depth, and level or a little slower where imate's depth is
+tuned: ours is chosen without the eigenvalues, and errs on the deep side.
 
 The standard error is relative. Every estimate, ours and imate's, is within two standard
 errors of the closed form, and our true Lanczos bias is at most 0.05 of one.

@@ -30,6 +30,10 @@ Fashion-MNIST, exact   41 (15)       6.9 (2)
 Text, exact            **18** (25)
 =====================  ============  ===========  ===========
 
+scikit-learn's time on the patches is the least steady figure here. The ratio spans 77
+to 171 between runs and is most often 90 to 100, as in ``make demo``, so that target is
+not met reliably. Against pynndescent it can fall just below 10.
+
 The text misses its target. Two of these documents share 39 words on average, and an
 inverted index must visit each shared word.
 

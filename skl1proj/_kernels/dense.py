@@ -6,7 +6,7 @@ import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned, full, gaps, load, store, total
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 # Four rows of this length stay in the first cache, and `_ROWS` of them in the second.
 # Each stretch is added to a float64, which also keeps float32 sums short.

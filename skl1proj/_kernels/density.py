@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 MAX_DEGREE = 7
 

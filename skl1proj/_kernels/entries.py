@@ -10,7 +10,7 @@ import numpy as np
 
 from skl1proj._kernels import counter
 from skl1proj._kernels.jit import kernel
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 # Each use of a seed has a stream of its own, independent of the others.
 MATRIX, SAMPLED_ROWS, REPORTED_PAIRS, CERTIFIED_PAIRS = range(4)

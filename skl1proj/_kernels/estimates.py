@@ -18,7 +18,7 @@ import numpy as np
 from skl1proj._kernels import simd
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._kernels.simd import absolute, full, load, reinterpret, to_float, where
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 # Below this rho, rounding 1 + a costs the product form its relative accuracy.
 _SMALL_RHO = 0.05

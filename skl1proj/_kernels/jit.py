@@ -7,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 # No "parallel": numba's own pools abort after a fork and under concurrent callers.
 # No "fastmath": the kernels rely on infinities, and on the order of their sums.

@@ -19,7 +19,7 @@ from skl1proj._kernels.simd import (
     store,
     where,
 )
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 LANES = VECTOR_BYTES // 8
 

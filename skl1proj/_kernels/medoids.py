@@ -3,7 +3,7 @@
 import numpy as np
 
 from skl1proj._kernels.jit import kernel
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 
 @kernel

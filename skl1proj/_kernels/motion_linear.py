@@ -10,7 +10,7 @@ import numpy as np
 
 from skl1proj._kernels import counter
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 ENVELOPE = 2**1.5
 """The most that the density exceeds (4.8) by (Remark 4.1)."""

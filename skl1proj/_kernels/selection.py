@@ -1,7 +1,7 @@
 """Keep the smallest distances seen so far, with ties going to the lowest index."""
 
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 
 @inline

@@ -24,7 +24,7 @@ from numba.extending import (
     type_callable,
 )
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 FEATURES = (
     get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES

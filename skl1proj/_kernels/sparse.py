@@ -18,7 +18,7 @@ from skl1proj._kernels.simd import (
     store,
     where,
 )
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 Csr = tuple[Array, Array, Array]
 

@@ -4,7 +4,8 @@ import math
 
 from numpy.typing import ArrayLike
 
-from .._params import check_option
+from skl1proj._checks.params import check_option
+
 from ._law import Interval, Law
 from ._mle import unit_gamma_tail
 

@@ -2,7 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from .._params import MAX_COMPONENTS, check_option, check_real
+from skl1proj._checks.params import MAX_COMPONENTS, check_option, check_real
+
 from . import _geometric_mean, _median, _mle, _xi_tails
 from ._bias import MIN_COMPONENTS
 from ._law import Interval, Law, Tail

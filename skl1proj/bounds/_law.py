@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 
-from .._params import MAX_COMPONENTS, check_int, check_promise, check_real
+from skl1proj._checks.params import MAX_COMPONENTS, check_int, check_promise, check_real
 
 Tail = Callable[..., float]
 """``tail(k, ratio, side)``: the chance, or a bound on it, that estimate / truth from

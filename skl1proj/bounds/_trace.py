@@ -2,7 +2,8 @@
 
 import math
 
-from .._params import check_option, check_real
+from skl1proj._checks.params import check_option, check_real
+
 from ._law import smallest_size
 
 # The factor by which each probe law widens the Gaussian exponential bound. A Gaussian

@@ -14,24 +14,17 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
-from skl1proj._kernels.jit import frozen
-from skl1proj._parallel import n_threads
-from skl1proj._params import (
+from skl1proj._checks.data import check_data, refuse_overflow
+from skl1proj._checks.params import (
     check_int,
     check_option,
     check_output_size,
     check_real,
     resolve_seed,
 )
-from skl1proj._validation import (
-    FLOATS,
-    KERNEL_TYPES,
-    Array,
-    Data,
-    check_data,
-    float_type,
-    refuse_overflow,
-)
+from skl1proj._kernels.jit import frozen
+from skl1proj._parallel import n_threads
+from skl1proj._typing import FLOATS, KERNEL_TYPES, Array, Data, float_type
 from skl1proj.cluster._lloyd import lloyd
 from skl1proj.cluster._medoids import swap_search
 from skl1proj.cluster._points import Clustering, Points

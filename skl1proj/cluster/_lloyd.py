@@ -3,8 +3,8 @@
 import numpy as np
 
 from skl1proj._parallel import progress
-from skl1proj._rows import stack
-from skl1proj._validation import Array, Data
+from skl1proj._rows.reading import stack
+from skl1proj._typing import Array, Data
 from skl1proj.cluster._medians import medians, members
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.metrics._exact import Manhattan

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.medians import LANES, column_medians, gather
 from skl1proj._parallel import run
-from skl1proj._rows import entries_per_row, stack, used_columns
-from skl1proj._validation import Array, Data, float_type
+from skl1proj._rows.reading import entries_per_row, stack, used_columns
+from skl1proj._typing import Array, Data, float_type
 from skl1proj.cluster._points import Points
 
 _PANEL_ENTRIES = 2**20

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from skl1proj._parallel import progress
-from skl1proj._validation import Array, Data
+from skl1proj._typing import Array, Data
 from skl1proj.bounds._xi import mu_inverse
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._xi import Rho

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from skl1proj._checks.data import refuse_overflow
+from skl1proj._checks.params import check_option, check_output_size
 from skl1proj._kernels.density import Pieces, linear_distances, polynomial_distances
 from skl1proj._parallel import blocks, n_threads, run
-from skl1proj._params import check_option, check_output_size
-from skl1proj._validation import Array, refuse_overflow
+from skl1proj._typing import Array
 from skl1proj.densities._inputs import check_densities
 
 _TASK_PIECES = 2**21

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skl1proj._kernels.density import END, Pieces
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.densities._inputs import supports
 
 _LATTICE_BITS = 7  # a sloped density's support has 64 to 128 cells or more

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PPoly
 
-from skl1proj._params import check_option
+from skl1proj._checks.params import check_option
 from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints, check_vector
 
 

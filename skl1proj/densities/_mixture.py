@@ -8,9 +8,9 @@ from scipy.interpolate import PPoly
 from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
+from skl1proj._checks.params import check_real
 from skl1proj._parallel import blocks
-from skl1proj._params import check_real
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.densities._vectors import check_breakpoints, check_vector
 
 _BLOCK_TERMS = 2**18

@@ -13,11 +13,11 @@ from scipy.interpolate import PPoly
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from skl1proj._checks.params import check_output_size, check_real, resolve_seed
 from skl1proj._kernels.density import sizes
 from skl1proj._kernels.entries import SAMPLED_ROWS, random_integers
 from skl1proj._parallel import blocks, n_threads, run
-from skl1proj._params import check_output_size, check_real, resolve_seed
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.densities._inputs import (
     as_ppoly,
     is_histogram_pair,

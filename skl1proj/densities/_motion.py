@@ -16,8 +16,8 @@ from skl1proj._kernels.motion_tree import (
     integrate_inside,
 )
 from skl1proj._parallel import blocks, run
-from skl1proj._rows import block_bytes
-from skl1proj._validation import Array
+from skl1proj._rows.reading import block_bytes
+from skl1proj._typing import Array
 from skl1proj.densities._grid import Grid, steps_needed
 from skl1proj.densities._inputs import supports
 

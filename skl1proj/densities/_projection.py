@@ -10,9 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
-from skl1proj._kernels.density import Pieces, sizes
-from skl1proj._parallel import n_threads
-from skl1proj._params import (
+from skl1proj._checks.data import check_pair, check_sketch_width, refuse_overflow
+from skl1proj._checks.params import (
     MAX_COMPONENTS,
     check_int,
     check_option,
@@ -20,9 +19,10 @@ from skl1proj._params import (
     check_promise,
     resolve_seed,
 )
-from skl1proj._rows import sample
-from skl1proj._units import NEAR_DISTANCE
-from skl1proj._validation import Array, check_pair, check_sketch_width, refuse_overflow
+from skl1proj._kernels.density import Pieces, sizes
+from skl1proj._parallel import n_threads
+from skl1proj._rows.reading import sample
+from skl1proj._typing import Array
 from skl1proj.bounds import jl_min_dim, l1_min_dim
 from skl1proj.densities._exact import exact_distances
 from skl1proj.densities._grid import Grid, discretization_error, fit_grid, steps_needed
@@ -30,6 +30,7 @@ from skl1proj.densities._inputs import check_densities, select
 from skl1proj.densities._motion import Motion
 from skl1proj.metrics._estimates import METHODS, Estimate, pairwise_sketches
 from skl1proj.metrics._euclidean import Euclidean
+from skl1proj.metrics._scale import NEAR_DISTANCE
 
 _SAMPLED_DENSITIES = 64
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._validation import Array, check_data
+from skl1proj._checks.data import check_data
+from skl1proj._typing import Array
 
 MAX_MAGNITUDE = 1e100
 """The largest breakpoint or height: products of three must not overflow."""

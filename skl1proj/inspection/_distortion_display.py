@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._params import check_real, import_extra
+from skl1proj._checks.params import check_real, import_extra
 from skl1proj.inspection._pairs import Measurement, measure_valid, projection_input
 
 _MOST_POINTS = 5_000

@@ -11,10 +11,11 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from skl1proj._checks.data import refuse_overflow
 from skl1proj._kernels.entries import REPORTED_PAIRS, random_integers
 from skl1proj._parallel import blocks
-from skl1proj._rows import block_bytes, entries_per_row, take
-from skl1proj._validation import Array, Data, is_dask, refuse_overflow
+from skl1proj._rows.reading import block_bytes, entries_per_row, take
+from skl1proj._typing import Array, Data, is_dask
 from skl1proj.bounds._binomial import clopper_pearson
 from skl1proj.metrics._exact import paired_distances
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skl1proj._params import check_real
+from skl1proj._checks.params import check_real
 from skl1proj.inspection._pairs import measure_valid, projection_input
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._params import MAX_COMPONENTS, check_int, check_real, import_extra
+from skl1proj._checks.params import MAX_COMPONENTS, check_int, check_real, import_extra
 from skl1proj.inspection._pairs import (
     SAMPLED_PAIRS,
     choose_pairs,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._params import check_real
-from skl1proj._validation import Array
+from skl1proj._checks.params import check_real
+from skl1proj._typing import Array
 from skl1proj.bounds import l1_min_dim
 from skl1proj.inspection._pairs import locate, measure
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from skl1proj._validation import Array, Data
+from skl1proj._typing import Array, Data
 
 
 class Distance(ABC):

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skl1proj._checks.data import check_pair, refuse_overflow
+from skl1proj._checks.params import check_option
 from skl1proj._kernels import estimates as kernels
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks
-from skl1proj._params import check_option
-from skl1proj._validation import Array, Data, check_pair, float_type, refuse_overflow
+from skl1proj._typing import Array, Data, float_type
 from skl1proj.bounds._bias import (
     MIN_COMPONENTS,
     geometric_mean_bias,

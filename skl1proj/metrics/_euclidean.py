@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.metrics._distance import SketchDistance
 
 

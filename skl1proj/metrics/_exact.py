@@ -5,19 +5,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from skl1proj._checks.data import check_pair, refuse_overflow
 from skl1proj._kernels import dense, sparse
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, run
-from skl1proj._rows import entries_per_row, partitions
-from skl1proj._validation import (
-    KERNEL_TYPES,
-    Array,
-    Data,
-    check_pair,
-    float_type,
-    is_dask,
-    refuse_overflow,
-)
+from skl1proj._rows.lazy import partitions
+from skl1proj._rows.reading import entries_per_row
+from skl1proj._typing import KERNEL_TYPES, Array, Data, float_type, is_dask
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._search import pairwise, smallest
 

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from skl1proj._checks.data import refuse_overflow
+from skl1proj._checks.params import check_output_size
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.selection import push
 from skl1proj._parallel import blocks, run
-from skl1proj._params import check_output_size
-from skl1proj._rows import partitions
-from skl1proj._validation import Array, Data, is_dask, refuse_overflow
+from skl1proj._rows.lazy import partitions
+from skl1proj._typing import Array, Data, is_dask
 from skl1proj.metrics._distance import Distance
 
 _BLOCK_NANOSECONDS = 5e7

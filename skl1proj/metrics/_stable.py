@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.bounds._stable import stable_geometric_mean_bias, stable_mu_inverse
 from skl1proj.metrics._estimates import Estimate
 

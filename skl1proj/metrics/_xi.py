@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 from numba import typeof
 
-from skl1proj._kernels.estimates import rho_of_pair
-from skl1proj._kernels.jit import kernel
-from skl1proj._validation import (
-    FLOATS,
-    Array,
+from skl1proj._checks.data import (
     check_non_negative,
     check_pair,
     check_values,
-    float_type,
     refuse_overflow,
 )
+from skl1proj._kernels.estimates import rho_of_pair
+from skl1proj._kernels.jit import kernel
+from skl1proj._typing import FLOATS, Array, float_type
 from skl1proj.bounds import _xi
 from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._search import pairwise

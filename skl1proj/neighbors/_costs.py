@@ -7,8 +7,8 @@ matter. No clock is read, so the same data and seed always give the same choice.
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._rows import entries_per_row
-from skl1proj._validation import Data
+from skl1proj._rows.reading import entries_per_row
+from skl1proj._typing import Data
 from skl1proj.metrics._estimates import METHODS
 from skl1proj.metrics._exact import Manhattan
 

@@ -5,17 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from skl1proj._matrix import Center, RandomMatrix
-from skl1proj._units import fit_xi_scale
-from skl1proj._validation import (
-    Array,
-    Data,
-    ResultOverflowError,
-    is_dask,
-    refuse_overflow,
-)
+from skl1proj._checks.data import ResultOverflowError, refuse_overflow
+from skl1proj._rows.matrix import Center, RandomMatrix
+from skl1proj._typing import Array, Data, is_dask
 from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._exact import Manhattan, paired_distances, shortlist
+from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.metrics._search import nearest, smallest, within
 
 # The scan rounds more than the final float64 distances do, so it keeps a little extra.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skl1proj._rows import sample, take
-from skl1proj._validation import Array, Data
+from skl1proj._rows.reading import sample, take
+from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import Manhattan
 from skl1proj.metrics._search import nearest
 from skl1proj.neighbors._costs import Costs

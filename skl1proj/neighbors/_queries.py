@@ -10,10 +10,15 @@ import scipy.sparse as sp
 from sklearn import get_config
 
 from skl1proj._base import StoredEstimator
+from skl1proj._checks.params import (
+    check_int,
+    check_option,
+    check_output_size,
+    check_real,
+)
 from skl1proj._parallel import blocks
-from skl1proj._params import check_int, check_option, check_output_size, check_real
-from skl1proj._rows import block_bytes, entries_per_row, take
-from skl1proj._validation import Array, Data, is_dask
+from skl1proj._rows.reading import block_bytes, entries_per_row, take
+from skl1proj._typing import Array, Data, is_dask
 from skl1proj.neighbors._index import Index
 
 MODES = ("distance", "connectivity")

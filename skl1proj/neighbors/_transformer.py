@@ -10,9 +10,8 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._kernels.jit import frozen
-from skl1proj._parallel import n_threads
-from skl1proj._params import (
+from skl1proj._checks.data import check_data
+from skl1proj._checks.params import (
     MAX_COMPONENTS,
     check_int,
     check_option,
@@ -20,16 +19,11 @@ from skl1proj._params import (
     check_real,
     resolve_seed,
 )
-from skl1proj._rows import stack, take
-from skl1proj._units import central_point
-from skl1proj._validation import (
-    FLOATS,
-    KERNEL_TYPES,
-    REAL_TYPES,
-    Data,
-    check_data,
-    is_dask,
-)
+from skl1proj._kernels.jit import frozen
+from skl1proj._parallel import n_threads
+from skl1proj._rows.center import central_point
+from skl1proj._rows.reading import stack, take
+from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Data, is_dask
 from skl1proj.bounds import l1_min_dim
 from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.neighbors._index import Index

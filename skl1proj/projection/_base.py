@@ -12,18 +12,11 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
-from skl1proj._matrix import RandomMatrix
+from skl1proj._checks.data import check_data, check_pair, check_sketch_width
+from skl1proj._checks.params import resolve_seed
 from skl1proj._parallel import n_threads
-from skl1proj._params import resolve_seed
-from skl1proj._validation import (
-    REAL_TYPES,
-    Array,
-    Data,
-    check_data,
-    check_pair,
-    check_sketch_width,
-    float_type,
-)
+from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._typing import REAL_TYPES, Array, Data, float_type
 from skl1proj.inspection._pairs import measure
 from skl1proj.metrics._distance import SketchDistance
 from skl1proj.metrics._estimates import pairwise_sketches

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from skl1proj._matrix import RandomMatrix
-from skl1proj._params import check_option
-from skl1proj._units import fit_xi_scale
-from skl1proj._validation import Data
+from skl1proj._checks.params import check_option
+from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._typing import Data
 from skl1proj.bounds import l1_min_dim, l1_tail_probability
 from skl1proj.bounds._bias import MIN_COMPONENTS
 from skl1proj.metrics._estimates import METHODS, Estimate
+from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.projection._sized import SizedProjection
 
 

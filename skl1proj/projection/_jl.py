@@ -6,17 +6,11 @@ from typing import Any
 import scipy.linalg
 from sklearn.utils.validation import check_is_fitted
 
+from skl1proj._checks.data import check_data, check_sketch_width, refuse_overflow
+from skl1proj._checks.params import check_option, check_output_size
 from skl1proj._kernels.entries import LAWS
-from skl1proj._matrix import RandomMatrix
-from skl1proj._params import check_option, check_output_size
-from skl1proj._validation import (
-    Array,
-    Data,
-    check_data,
-    check_sketch_width,
-    float_type,
-    refuse_overflow,
-)
+from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._typing import Array, Data, float_type
 from skl1proj.bounds import jl_min_dim, jl_tail_probability
 from skl1proj.inspection._pairs import measure_valid
 from skl1proj.metrics._euclidean import Euclidean

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from skl1proj._checks.params import MAX_COMPONENTS, check_int, check_promise
 from skl1proj._kernels.entries import CERTIFIED_PAIRS
-from skl1proj._params import MAX_COMPONENTS, check_int, check_promise
-from skl1proj._validation import Data
+from skl1proj._typing import Data
 from skl1proj.bounds._binomial import lower_confidence
 from skl1proj.inspection._pairs import Pairs, choose_pairs, count_preserved, n_pairs
 from skl1proj.projection._base import BaseProjection

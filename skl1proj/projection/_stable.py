@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._matrix import RandomMatrix
-from skl1proj._params import MAX_COMPONENTS, check_int, check_option, check_real
-from skl1proj._rows import entries_per_row
-from skl1proj._units import fit_xi_scale
-from skl1proj._validation import Data
+from skl1proj._checks.params import MAX_COMPONENTS, check_int, check_option, check_real
+from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._rows.reading import entries_per_row
+from skl1proj._typing import Data
+from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.metrics._stable import StableEstimate
 from skl1proj.projection._base import BaseProjection
 

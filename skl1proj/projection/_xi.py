@@ -5,20 +5,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._matrix import RandomMatrix
-from skl1proj._params import check_real
-from skl1proj._units import central_point, fit_xi_scale
-from skl1proj._validation import (
-    Array,
-    Data,
-    check_data,
-    check_non_negative,
-    float_type,
-    is_dask,
-    refuse_overflow,
-)
+from skl1proj._checks.data import check_data, check_non_negative, refuse_overflow
+from skl1proj._checks.params import check_real
+from skl1proj._rows.center import central_point
+from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._typing import Array, Data, float_type, is_dask
 from skl1proj.metrics import mu, mu_inverse, xi_distance
 from skl1proj.metrics._estimates import Estimate
+from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.projection._cauchy import L1Projection
 
 

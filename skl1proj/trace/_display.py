@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._params import import_extra
+from skl1proj._checks.params import import_extra
 from skl1proj.trace._estimator import HutchinsonTrace
 
 

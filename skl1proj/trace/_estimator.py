@@ -10,9 +10,9 @@ from sklearn.utils import Tags, metadata_routing
 from sklearn.utils.validation import validate_data
 
 from skl1proj._base import StoredEstimator
+from skl1proj._checks.params import check_int, check_option, check_real, resolve_seed
 from skl1proj._parallel import n_threads
-from skl1proj._params import check_int, check_option, check_real, resolve_seed
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._functions import FUNCTIONS
 from skl1proj.trace._methods import METHODS
 from skl1proj.trace._operator import as_operator

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._operator import EPS
 
 NEGATIVE = 1e-6

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._operator import binary_scale
 
 _MOST_DEPENDENT = 16

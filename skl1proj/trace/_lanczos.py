@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eig_banded
 
+from skl1proj._checks.params import check_output_size
 from skl1proj._kernels.lanczos import (
     LANES,
     combine_and_project,
@@ -13,8 +14,7 @@ from skl1proj._kernels.lanczos import (
     subtract_and_square,
 )
 from skl1proj._kernels.simd import aligned
-from skl1proj._params import check_output_size
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._functions import evaluate
 from skl1proj.trace._operator import (
     BLOCK_ENTRIES,

@@ -14,9 +14,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg import qr
 
+from skl1proj._checks.params import check_output_size
 from skl1proj._parallel import blocks
-from skl1proj._params import check_output_size
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._functions import NEGATIVE
 from skl1proj.trace._interval import Samples
 from skl1proj.trace._operator import (

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
+from skl1proj._checks.data import check_data
+from skl1proj._checks.params import check_int
 from skl1proj._parallel import blocks, run
-from skl1proj._params import check_int
-from skl1proj._validation import REAL_TYPES, Array, Data, check_data, is_dask
+from skl1proj._typing import REAL_TYPES, Array, Data, is_dask
 
 EPS = float(np.finfo(np.float64).eps)
 BLOCK_ENTRIES = 2**23

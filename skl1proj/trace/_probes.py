@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skl1proj._kernels.lanczos import normal_probes, sign_probes
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 
 
 def _sphere_probes(seed: int, first: int, out: Array) -> None:

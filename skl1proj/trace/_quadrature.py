@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skl1proj._parallel import blocks, n_threads, run
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._functions import evaluate
 from skl1proj.trace._lanczos import Recurrence
 from skl1proj.trace._methods import Hutchinson

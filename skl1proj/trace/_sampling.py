@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn import get_config
 
-from skl1proj._validation import Array
+from skl1proj._typing import Array
 from skl1proj.trace._functions import evaluate
 from skl1proj.trace._interval import Estimate, Samples, summarise
 from skl1proj.trace._lanczos import FunctionOperator

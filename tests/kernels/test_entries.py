@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from skl1proj._kernels import entries
-from skl1proj._matrix import RandomMatrix
+from skl1proj._rows.matrix import RandomMatrix
 
 LEVEL = 1e-3
 

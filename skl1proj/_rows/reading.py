@@ -1,30 +1,19 @@
 """Read rows from validated data, whether dense, sparse, mapped or in a Dask array."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn import get_config
 
 from skl1proj._kernels.entries import SAMPLED_ROWS, random_integers
-from skl1proj._validation import Array, Data, is_dask
+from skl1proj._rows import lazy
+from skl1proj._typing import Array, Data, is_dask
 
 
 def take(X: Data, rows: slice | Array) -> Data:
     """Return some rows in memory. An array of them must be sorted."""
-    if not is_dask(X):
-        return X[rows]
-    import dask
-
-    wanted = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
-    parts = []
-    for span, block in partitions(X):
-        start, stop = np.searchsorted(wanted, [span.start, span.stop])
-        if stop > start:
-            parts.append(block[wanted[start:stop] - span.start])
-    return stack(dask.compute(*parts))
+    return stack(lazy.pieces(X, rows)) if is_dask(X) else X[rows]
 
 
 def sample(n_rows: int, count: int, seed: int) -> Array:
@@ -60,15 +49,3 @@ def block_bytes(most: int) -> float:
 def entries_per_row(X: Data) -> float:
     """Return the mean number of stored values in a row, and at least 1."""
     return max(1.0, X.nnz / X.shape[0] if sp.issparse(X) else X.shape[1])
-
-
-def partitions(X: Any) -> list[tuple[slice, Any]]:
-    """List the row ranges of a validated Dask array, each with its delayed block."""
-    edges = pairwise(accumulate(X.chunks[0], initial=0))
-    # Dask up to 2025.3 at least fails on persisted blocks that are optimised here.
-    delayed = X.to_delayed(optimize_graph=False).ravel()
-    return [
-        (slice(start, stop), block)
-        for (start, stop), block in zip(edges, delayed, strict=True)
-        if stop > start
-    ]

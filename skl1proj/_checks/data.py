@@ -1,29 +1,16 @@
 """Turn the data that users hold into arrays that the kernels trust."""
 
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skl1proj._params import check_output_size
-
-Array: TypeAlias = NDArray[Any]
-Data: TypeAlias = Any
-"""Validated rows: an ndarray, a canonical float CSR matrix, or a Dask array of them."""
-
-FLOATS = (np.float64, np.float32)
-KERNEL_TYPES = (*FLOATS, np.uint8)
-"""What the exact kernels read without a copy."""
-REAL_TYPES: tuple[type, ...] = (
-    *FLOATS,
-    *(np.dtype(code).type for code in "e?bBhHiIqQ"),
-)
-"""What a caller accepts that converts one block at a time."""
+from skl1proj._checks.params import check_output_size
+from skl1proj._typing import FLOATS, Array, Data, float_type, is_dask
 
 
 class ResultOverflowError(ValueError):
@@ -134,16 +121,6 @@ def refuse_overflow(result: Array, what: str) -> Array:
             "convert it to float64 if it is float32."
         )
     return result
-
-
-def float_type(*arrays: Data) -> type[np.floating[Any]]:
-    """Return float32 if all the arrays are float32, and else float64."""
-    return np.float32 if all(a.dtype == np.float32 for a in arrays) else np.float64
-
-
-def is_dask(X: Any) -> bool:
-    """Tell a Dask array from other data, without importing Dask."""
-    return hasattr(X, "__dask_graph__") and hasattr(X, "chunks")
 
 
 def _check_dask(

@@ -9,13 +9,14 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 from sklearn.utils import assert_all_finite
 
+from skl1proj._checks.data import refuse_overflow
+from skl1proj._checks.params import check_output_size
 from skl1proj._kernels import entries
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.sparse import scatter
 from skl1proj._parallel import blocks, run
-from skl1proj._params import check_output_size
-from skl1proj._rows import block_bytes, entries_per_row
-from skl1proj._validation import Array, Data, float_type, is_dask, refuse_overflow
+from skl1proj._rows.reading import block_bytes, entries_per_row
+from skl1proj._typing import Array, Data, float_type, is_dask
 
 _CACHED_ENTRIES = 2**16  # what the processor's cache holds while entries are made
 _BLOCK_BYTES = 2**25

@@ -4,8 +4,8 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 1
-"""Raise this when fitted attributes change, and migrate in `__setstate__`."""
+FORMAT_VERSION = 2
+"""Raise this when fitted attributes change, and migrate in `_migrate`."""
 
 
 class Stored:
@@ -23,7 +23,12 @@ class Stored:
                 f"skl1proj reads formats up to {FORMAT_VERSION}. Upgrade skl1proj to "
                 "open it."
             )
+        if version < FORMAT_VERSION:
+            self._migrate(state, version)
         vars(self).update(state)
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        """Bring a state of an older format up to date, in place. It may be unfitted."""
 
 
 class StoredEstimator(Stored, BaseEstimator):

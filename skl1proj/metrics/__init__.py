@@ -1,10 +1,12 @@
 """Distances between sketches, and exact L1 distances."""
 
+from skl1proj.metrics._braycurtis import braycurtis_distances
 from skl1proj.metrics._estimates import paired_l1_estimates, pairwise_l1_estimates
 from skl1proj.metrics._exact import manhattan_distances
 from skl1proj.metrics._xi import mu, mu_inverse, pairwise_xi_distances, xi, xi_distance
 
 __all__ = [
+    "braycurtis_distances",
     "manhattan_distances",
     "mu",
     "mu_inverse",

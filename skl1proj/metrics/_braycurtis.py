@@ -1,0 +1,168 @@
+"""The Bray-Curtis dissimilarity: the L1 distance over the total of both rows."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._checks.data import check_pair, refuse_overflow
+from skl1proj._kernels import overlap
+from skl1proj._kernels.jit import frozen
+from skl1proj._parallel import blocks
+from skl1proj._rows.reading import entries_per_row
+from skl1proj._typing import KERNEL_TYPES, Array, Data, float_type
+from skl1proj.metrics._distance import Distance
+from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._search import pairwise
+
+_COPIED_ENTRIES = 2**20
+# Dense rows are faster if this share of the columns is non-zero in both of a pair.
+_SHARED = 0.1
+
+
+class BrayCurtis(Distance):
+    """Σ|u - v| / Σ|u + v|, and 0 for two rows of zeros.
+
+    Blocks are final float64 distances. Their bits depend on the values of the two rows
+    alone: not on their order, type or storage, nor on the other rows.
+    """
+
+    def block(self, A: Data, B: Data) -> Array:
+        if A.shape[0] < B.shape[0]:  # the kernels rearrange B
+            return self.block(B, A).T
+        if A.dtype == B.dtype == np.uint8:
+            return _of_bytes(A, B)
+        if (sp.issparse(A) or sp.issparse(B)) and _density(A) * _density(B) < _SHARED:
+            out = _of_floats(*_narrowed(A, B))
+        else:
+            B, parts = _dense(B), blocks(A.shape[0], _COPIED_ENTRIES / A.shape[1])
+            out = np.vstack([_of_floats(_dense(A[rows]), B) for rows in parts])
+        if out.max() == np.inf:
+            raise ValueError(
+                "The Bray-Curtis distance between a row and its negative divides by "
+                "zero. It is meant for counts and shares: pass non-negative data, or "
+                "use the Manhattan distance."
+            )
+        return refuse_overflow(out, "sums of the rows")
+
+    def pair_cost(self, B: Data) -> float:
+        per_entry = 0.2 if sp.issparse(B) else 0.005 if B.dtype == np.uint8 else 0.04
+        return 5 + per_entry * entries_per_row(B)
+
+    def block_rows(self, B: Data) -> int:
+        return 1024 if sp.issparse(B) else super().block_rows(B)
+
+
+def _of_bytes(A: Array, B: Array) -> Array:
+    """Divide sums of bytes, which are exact in any order."""
+    gaps, zero = Manhattan().block, np.zeros_like(A[:1])
+    return gaps(A, B) / np.maximum(gaps(A, zero) + gaps(zero, B), 1)
+
+
+def _of_floats(A: Data, B: Data) -> Array:
+    """Compare float64 rows that are both dense or both sparse."""
+    if min(_values(X).min(initial=0) for X in (A, B)) < 0:
+        U, V = _by_sign(A), _by_sign(B)
+        same, opposite = _overlaps(U, V), _overlaps(U, _by_sign(-B))
+    else:
+        U, V, same = A, B, _overlaps(A, B)
+        opposite = np.zeros(same.shape)
+    out = overlap.ratios(_totals(U), _totals(V), frozen(same), frozen(opposite))
+    if sp.issparse(A):
+        overlap.mend_sparse(_arrays(A), _arrays(B), out)
+    else:
+        overlap.mend_dense(A, B, out)
+    return out
+
+
+def _overlaps(A: Data, B: Data) -> Array:
+    if not sp.issparse(A):
+        return overlap.dense_overlaps(A, B)
+    out = np.zeros((A.shape[0], B.shape[0]))
+    overlap.add_sparse_overlaps(_arrays(A), _arrays(B.tocsc()), out)
+    return out
+
+
+def _totals(X: Data) -> Array:
+    if sp.issparse(X):
+        return overlap.sparse_totals(_arrays(X))
+    return overlap.dense_totals(X)
+
+
+def _by_sign(X: Data) -> Data:
+    """Split each column in two: its positive values, and the sizes of its negative."""
+    if sp.issparse(X):
+        columns = 2 * X.indices.astype(np.int64) + (X.data < 0)
+        shape = X.shape[0], 2 * X.shape[1]
+        return sp.csr_array((abs(X.data), columns, X.indptr), shape=shape)
+    return frozen(np.stack([X, -X], axis=2).clip(0).reshape(len(X), -1))
+
+
+def _narrowed(A: Data, B: Data) -> tuple[Data, Data]:
+    """Return both as CSR matrices, without the empty columns if they are many."""
+    A, B = sp.csr_array(A, dtype=float), sp.csr_array(B, dtype=float)
+    if A.shape[1] <= 16 * (A.nnz + B.nnz + 1):
+        return A, B
+    used, slots = np.unique(np.concatenate([A.indices, B.indices]), return_inverse=True)
+    A, B = (
+        sp.csr_array((X.data, columns, X.indptr), shape=(X.shape[0], len(used) + 1))
+        for X, columns in [(A, slots[: A.nnz]), (B, slots[A.nnz :])]
+    )
+    return A, B
+
+
+def _values(X: Data) -> Array:
+    return X.data if sp.issparse(X) else X
+
+
+def _density(X: Data) -> float:
+    return np.count_nonzero(_values(X)) / X.shape[0] / X.shape[1]
+
+
+def _dense(X: Data) -> Array:
+    return frozen(X.toarray() if sp.issparse(X) else X, float)
+
+
+def _arrays(X: Data) -> overlap.Compressed:
+    return frozen(X.indptr, np.int64), frozen(X.indices, np.int64), frozen(X.data)
+
+
+def braycurtis_distances(X: Any, Y: Any = None, *, n_jobs: int | None = None) -> Array:
+    """Compute the Bray-Curtis dissimilarities between the rows of X and of Y.
+
+    For rows u and v it is ``sum(abs(u - v)) / sum(abs(u + v))``, as in
+    `scipy.spatial.distance.braycurtis`. On counts or shares it runs from 0, for equal
+    rows, to 1, for rows with nothing in common. Read more in :doc:`/guide/distances`.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples_X, n_features)
+        The first rows.
+    Y : {array-like, sparse matrix} of shape (n_samples_Y, n_features), default=None
+        The second rows. None means X.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores.
+
+    Returns
+    -------
+    ndarray of shape (n_samples_X, n_samples_Y)
+        The dissimilarities: float32 if both inputs are, and else float64.
+
+    Notes
+    -----
+    Two rows of zeros are at distance 0, where SciPy gives NaN. A row of zeros is at
+    distance 1 from any other row.
+
+    Negative values follow the same formula, and can give results above 1. A non-zero
+    row and its exact negative raise a ValueError, where SciPy gives infinity.
+
+    Examples
+    --------
+    >>> from skl1proj.metrics import braycurtis_distances
+    >>> braycurtis_distances([[6, 4, 0], [2, 4, 4], [0, 0, 5]]).round(2)
+    array([[0.  , 0.4 , 1.  ],
+           [0.4 , 0.  , 0.47],
+           [1.  , 0.47, 0.  ]])
+    """
+    X, Y = check_pair(X, Y, names="XY", dtypes=KERNEL_TYPES)
+    return pairwise(BrayCurtis(), X, Y, float_type(X, Y), n_jobs)

@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+import textwrap
 import tracemalloc
 from contextlib import contextmanager
 from types import SimpleNamespace
@@ -35,3 +38,21 @@ def traced():
             tracemalloc.stop()
 
     return trace
+
+
+@pytest.fixture
+def python():
+    """``python(code, **environment)`` gives what a new interpreter prints."""
+
+    def run(code, **environment):
+        done = subprocess.run(
+            [sys.executable, "-P", "-c", textwrap.dedent(code)],
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+            timeout=600,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    return run

@@ -1,14 +1,10 @@
-"""Threads, forks, interrupts, caches and limits: how the package sits in a process."""
+"""Threads, forks, interrupts and limits: how the package sits in a process."""
 
 import multiprocessing
 import os
-import shutil
 import signal
-import subprocess
 import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,19 +48,6 @@ def fit_and_use(_=None):
     return everything()()
 
 
-def python(code, **environment):
-    """Run code in a new interpreter, and return what it prints."""
-    done = subprocess.run(
-        [sys.executable, "-P", "-c", textwrap.dedent(code)],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
-
-
 def test_a_seed_leaves_the_global_random_state_alone():
     before = np.random.get_state()  # noqa: NPY002
     fit_and_use()
@@ -96,7 +79,7 @@ def test_loky_workers_give_the_same_results():
         np.testing.assert_allclose(found, shared(), rtol=1e-9)
 
 
-def test_importing_compiles_nothing_and_loads_no_extra():
+def test_importing_compiles_nothing_and_loads_no_extra(python):
     code = """
         import sys
         from numba.core import event
@@ -107,34 +90,10 @@ def test_importing_compiles_nothing_and_loads_no_extra():
     assert python(code) == "0 set()"
 
 
-DISTANCE = """
-    import skl1proj
-    from skl1proj._kernels.estimates import rho
-    print(skl1proj.metrics.pairwise_xi_distances([[0.0], [1.0]])[0, 1].round(4))
-    print(sum(rho.stats.cache_hits.values()), rho.stats.cache_path is not None)
-"""
-
-
-def test_a_later_process_reuses_the_cache(tmp_path):
-    runs = [python(DISTANCE, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    assert runs == ["1.0397\n0 True", "1.0397\n1 True"]
-
-
-@posix
-def test_it_runs_where_no_cache_can_be_written(tmp_path):
-    package = tmp_path / "skl1proj"
-    ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(skl1proj.__file__).parent, package, ignore=ignore)
-    # A file in the place of a folder stops root too, as permissions would not.
-    for folder in [package, *package.glob("*/")]:
-        (folder / "__pycache__").touch()
-    home = str(package / "__pycache__" / "home")
-    places = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
-    assert python(DISTANCE, PYTHONPATH=str(tmp_path), **places) == "1.0397\n0 False"
-
-
 @pytest.mark.parametrize("features", ["", "+avx2,+avx,+fma"])
-def test_kernels_for_narrower_processors_give_the_same_results(features, tmp_path):
+def test_kernels_for_narrower_processors_give_the_same_results(
+    features, tmp_path, python
+):
     from skl1proj._kernels.simd import FEATURES
 
     if features and "+avx2" not in FEATURES:
@@ -185,7 +144,7 @@ def test_an_error_in_a_thread_reaches_the_caller():
 
 
 @posix
-def test_requests_past_the_limits_are_refused_under_a_memory_cap():
+def test_requests_past_the_limits_are_refused_under_a_memory_cap(python):
     code = """
         import resource
         import numpy as np, scipy.sparse as sp

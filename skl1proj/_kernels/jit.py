@@ -1,12 +1,15 @@
 """The one way in which this package compiles a function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
+from skl1proj._kernels.cache import attach_cache
 from skl1proj._typing import Array
 
 # No "parallel": numba's own pools abort after a fork and under concurrent callers.
@@ -22,10 +25,7 @@ def kernel(function: Any = None, *, reorder: bool = False) -> Any:
     if function is None:
         return partial(kernel, reorder=reorder)
     options = {**_OPTIONS, "fastmath": {"reassoc"}} if reorder else _OPTIONS
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # numba found no folder that it may write to
-        return numba.njit(**options)(function)
+    return attach_cache(_dispatcher(function, **options))
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -35,7 +35,7 @@ def inline(function: Callable[..., Any]) -> Any:
     calls would push the vectors out of their registers.
     """
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(forceinline=True, **bare, **_OPTIONS)(function)
+    return _dispatcher(function, forceinline=True, **bare, **_OPTIONS)
 
 
 def frozen(array: Any, dtype: Any = None) -> Array:
@@ -46,3 +46,27 @@ def frozen(array: Any, dtype: Any = None) -> Array:
     view = np.require(array, dtype, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view
+
+
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """Apply `numba.njit`, even under NUMBA_DISABLE_JIT.
+
+    The vector operations have no meaning in Python. So that setting, which coverage
+    runs use, acts on the user's functions alone, as if ours were a C extension.
+    """
+    if not numba.config.DISABLE_JIT:
+        return numba.njit(**options)(function)
+    with _jit_enabled():
+        dispatcher = numba.njit(**options)(function)
+    dispatcher.compile = _jit_enabled()(dispatcher.compile)
+    return dispatcher
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    with global_compiler_lock:
+        before, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = before

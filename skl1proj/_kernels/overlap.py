@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.simd import VECTOR_BYTES, aligned, full, load, store, where
+from skl1proj._kernels.simd import (
+    VECTOR_BYTES,
+    aligned,
+    full,
+    load,
+    reinterpret,
+    store,
+    where,
+)
 from skl1proj._typing import Array
 
 Compressed = tuple[Array, Array, Array]
@@ -28,12 +36,19 @@ def _load_two(X: Array, at: int) -> tuple[Any, Any]:
 
 
 @inline
+def _least(u: Any, v: Any) -> Any:
+    if VECTOR_BYTES < 64:
+        return where(u < v, u, v)
+    # Non-negative floats sort as their bits do, and AVX-512 compares those on other
+    # units than the ones that add floats.
+    x, y = reinterpret(u), reinterpret(v)
+    return reinterpret(where(x < y, x, y))
+
+
+@inline
 def _add_least(sums: Any, value: float, others: Any) -> tuple[Any, Any]:
     v = full(sums[0], value)
-    return (
-        sums[0] + where(others[0] < v, others[0], v),
-        sums[1] + where(others[1] < v, others[1], v),
-    )
+    return sums[0] + _least(others[0], v), sums[1] + _least(others[1], v)
 
 
 @inline
@@ -70,11 +85,11 @@ def _add_dense(A: Array, B: Array, tiles: Array, out: Array) -> None:
 
 
 def dense_overlaps(A: Array, B: Array) -> Array:
-    """Return the overlaps of all rows. B is copied, so it should be the shorter."""
+    """Return the overlaps of all rows, with some padding after them on both axes."""
     shape = -(-len(B) // _TILE), min(_STRETCH, B.shape[1]), _TILE
     out = aligned((len(A) + -len(A) % 4, shape[0] * _TILE), np.dtype(float))
     _add_dense(A, B, aligned(shape, out.dtype), out)
-    return out[: len(A), : len(B)]
+    return out
 
 
 @kernel
@@ -114,20 +129,19 @@ def sparse_totals(X: Compressed) -> Array:
 
 
 @kernel
-def ratios(left: Array, right: Array, same: Array, opposite: Array) -> Array:
-    """Return Σ|u - v| / Σ|u + v| from the L1 norms, or -1 where either sum cancels.
+def ratios(left: Array, right: Array, same: Array, opposite: Array, out: Array) -> None:
+    """Compute Σ|u - v| / Σ|u + v| from the L1 norms, or -1 where either sum cancels.
 
     Each sum is the two norms less twice an overlap: that of the entries of the `same`
-    sign, and that of those of `opposite` sign.
+    sign, and that of those of `opposite` sign, for which one row may stand for all.
     """
-    out = np.empty((len(left), len(right)))
     for i in range(len(left)):
+        shared, opposed = same[i], opposite[i % len(opposite)]
         for j in range(len(right)):
             both = left[i] + right[j]
-            top, bottom = both - 2.0 * same[i, j], both - 2.0 * opposite[i, j]
+            top, bottom = both - 2.0 * shared[j], both - 2.0 * opposed[j]
             trusted = (top > _CANCELLED * both) & (bottom > _CANCELLED * both)
             out[i, j] = top / bottom if trusted else -1.0 if both > 0 else 0.0
-    return out
 
 
 @inline

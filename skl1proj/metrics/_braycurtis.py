@@ -32,11 +32,13 @@ class BrayCurtis(Distance):
             return self.block(B, A).T
         if A.dtype == B.dtype == np.uint8:
             return _of_bytes(A, B)
+        out = np.empty((A.shape[0], B.shape[0]))
         if (sp.issparse(A) or sp.issparse(B)) and _density(A) * _density(B) < _SHARED:
-            out = _of_floats(*_narrowed(A, B))
+            _fill(*_narrowed(A, B), out)
         else:
-            B, parts = _dense(B), blocks(A.shape[0], _COPIED_ENTRIES / A.shape[1])
-            out = np.vstack([_of_floats(_dense(A[rows]), B) for rows in parts])
+            B = _dense(B)
+            for rows in blocks(len(out), _COPIED_ENTRIES / max(B.shape)):
+                _fill(_dense(A[rows]), B, out[rows])
         if out.max() == np.inf:
             raise ValueError(
                 "The Bray-Curtis distance between a row and its negative divides by "
@@ -59,20 +61,19 @@ def _of_bytes(A: Array, B: Array) -> Array:
     return gaps(A, B) / np.maximum(gaps(A, zero) + gaps(zero, B), 1)
 
 
-def _of_floats(A: Data, B: Data) -> Array:
+def _fill(A: Data, B: Data, out: Array) -> None:
     """Compare float64 rows that are both dense or both sparse."""
     if min(_values(X).min(initial=0) for X in (A, B)) < 0:
         U, V = _by_sign(A), _by_sign(B)
         same, opposite = _overlaps(U, V), _overlaps(U, _by_sign(-B))
     else:
         U, V, same = A, B, _overlaps(A, B)
-        opposite = np.zeros(same.shape)
-    out = overlap.ratios(_totals(U), _totals(V), frozen(same), frozen(opposite))
+        opposite = np.zeros_like(same[:1])
+    overlap.ratios(_totals(U), _totals(V), same, opposite, out)
     if sp.issparse(A):
         overlap.mend_sparse(_arrays(A), _arrays(B), out)
     else:
         overlap.mend_dense(A, B, out)
-    return out
 
 
 def _overlaps(A: Data, B: Data) -> Array:

@@ -3,6 +3,7 @@
 from skl1proj.metrics._braycurtis import braycurtis_distances
 from skl1proj.metrics._estimates import paired_l1_estimates, pairwise_l1_estimates
 from skl1proj.metrics._exact import manhattan_distances
+from skl1proj.metrics._silhouette import silhouette_samples, silhouette_score
 from skl1proj.metrics._xi import mu, mu_inverse, pairwise_xi_distances, xi, xi_distance
 
 __all__ = [
@@ -13,6 +14,8 @@ __all__ = [
     "paired_l1_estimates",
     "pairwise_l1_estimates",
     "pairwise_xi_distances",
+    "silhouette_samples",
+    "silhouette_score",
     "xi",
     "xi_distance",
 ]

@@ -1,0 +1,38 @@
+"""Sums of L1 distances to whole clusters, without looking at any pair of rows.
+
+The L1 distance is a sum over columns. In one sorted column, a step to the next value
+takes a row farther from every value passed so far, by the length of the step. So one
+sweep up and one down give each row's summed distance to each cluster. All terms are
+non-negative, and an offset in the column costs no digits.
+"""
+
+import numpy as np
+
+from skl1proj._kernels.jit import kernel
+from skl1proj._kernels.simd import VECTOR_BYTES, load, store
+from skl1proj._typing import Array
+
+LANES = VECTOR_BYTES // 8
+
+
+@kernel
+def add_column_sums(values: Array, order: Array, codes: Array, out: Array) -> None:
+    """Add to ``out[i, c]`` the gaps between ``values[i]`` and the values of cluster c.
+
+    `order` sorts `values`, and `codes` numbers their clusters. `out` has whole vectors
+    of columns, and the clusters outside them are passed over.
+    """
+    width = out.shape[1]
+    for rows in (order[::1], order[::-1]):
+        counts, sums, last = np.zeros(width), np.zeros(width), values[rows[0]]
+        marks = np.zeros(2 * width + 1)  # a window on it has a 1 in any one place
+        marks[width] = 1
+        for i in rows:
+            step, last = abs(values[i] - last), values[i]
+            window = width - codes[i] if 0 <= codes[i] < width else 0
+            for c in range(0, width, LANES):
+                passed = load(counts, c)
+                total = load(sums, c) + passed * step
+                store(sums, c, total)
+                store(counts, c, passed + load(marks, window + c))
+                store(out, i * width + c, load(out, i * width + c) + total)

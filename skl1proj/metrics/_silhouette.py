@@ -1,0 +1,237 @@
+"""Silhouettes, from each row's summed distance to each cluster."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._checks.data import check_data, refuse_overflow
+from skl1proj._checks.params import check_int, resolve_seed
+from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.simd import aligned
+from skl1proj._kernels.sweep import LANES, add_column_sums
+from skl1proj._parallel import blocks, n_threads, run
+from skl1proj._typing import FLOATS, KERNEL_TYPES, Array, Data
+from skl1proj.metrics._braycurtis import BrayCurtis
+from skl1proj.metrics._distance import Distance
+from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._names import resolve_metric
+from skl1proj.metrics._xi import Rho
+
+_METRICS = {"manhattan": Manhattan, "xi": Rho, "braycurtis": BrayCurtis}
+
+_BLOCK_NANOSECONDS = 5e7
+_BLOCK_ROWS = 1024
+_SWEPT_CLUSTERS = 64  # at a time, so that memory does not grow with their number
+_SWEPT_ENTRIES = 2**20  # in one task
+_SWEEP_NANOSECONDS = 100  # for one entry of X, and those clusters
+
+
+class _Tally:
+    """Each row's summed distance to its own cluster, and least mean one to another."""
+
+    def __init__(self, codes: Array) -> None:
+        self.codes, self.sizes = codes, np.bincount(codes)
+        self.own, self.nearest = np.zeros(len(codes)), np.full(len(codes), np.inf)
+
+    def add(self, rows: Array, first: int, sums: Array) -> None:
+        """Take the complete sums from some rows to the clusters from `first` on."""
+        refuse_overflow(sums, "summed distances")
+        means = sums / self.sizes[first : first + sums.shape[1]]
+        places = self.codes[rows] - first
+        inside = np.flatnonzero((places >= 0) & (places < sums.shape[1]))
+        self.own[rows[inside]] = sums[inside, places[inside]]
+        means[inside, places[inside]] = np.inf
+        least = means.min(axis=1, initial=np.inf)
+        self.nearest[rows] = np.minimum(self.nearest[rows], least)
+
+    def silhouettes(self) -> Array:
+        others = self.sizes[self.codes] - 1
+        a, b = self.own / np.maximum(others, 1), self.nearest
+        larger = np.maximum(a, b)
+        defined = (others > 0) & (larger > 0)
+        return np.divide(b - a, larger, out=np.zeros_like(a), where=defined)
+
+
+def _by_sorting(X: Array, tally: _Tally, n_jobs: int | None) -> None:
+    """Sum dense L1 distances column by column, in time n log n."""
+    n, width = X.shape
+
+    def sweep(codes: Array, count: int, columns: slice) -> Array:
+        sums = aligned((n, count + -count % LANES), np.dtype(float))
+        for column in np.ascontiguousarray(X[:, columns].T):
+            order = np.argsort(column, kind="stable" if X.itemsize == 1 else None)
+            add_column_sums(frozen(column, float), order, codes, sums)
+        return sums[:, :count]
+
+    tasks = blocks(width, _SWEPT_ENTRIES / n)
+    for clusters in blocks(len(tally.sizes), _SWEPT_CLUSTERS):
+        count = clusters.stop - clusters.start
+        task = partial(sweep, tally.codes - clusters.start, count)
+        total = np.zeros((n, count))
+        for wave in blocks(len(tasks), n_threads(n_jobs)):
+            with np.errstate(over="ignore"):  # in order, whatever the threads
+                total = sum(run(task, tasks[wave], n_jobs), total)
+        tally.add(np.arange(n), clusters.start, total)
+
+
+def _by_pairs(distance: Distance, X: Data, tally: _Tally, n_jobs: int | None) -> None:
+    """Compute each pair once, in square blocks of rows that are sorted by cluster.
+
+    Every row meets the blocks in order, so it has one unfinished sum at a time.
+    """
+    order = np.argsort(tally.codes, kind="stable")
+    codes, unfinished = tally.codes[order], np.zeros(len(order))
+    side = min(_BLOCK_ROWS, math.sqrt(_BLOCK_NANOSECONDS / distance.pair_cost(X)))
+    parts = blocks(len(order), side)
+
+    @np.errstate(over="ignore")
+    def by_cluster(block: Array, columns: slice) -> Array:
+        starts = np.flatnonzero(np.diff(codes[columns], prepend=-1))
+        return np.add.reduceat(block, starts, axis=1, dtype=float)
+
+    @np.errstate(over="ignore")
+    def add(rows: slice, columns: slice, sums: Array) -> None:
+        sums[:, 0] += unfinished[rows]
+        goes_on = (
+            columns.stop < len(codes) and codes[columns.stop] == codes[columns][-1]
+        )
+        unfinished[rows] = sums[:, -1] if goes_on else 0
+        tally.add(order[rows], codes[columns.start], sums[:, :-1] if goes_on else sums)
+
+    def visit(rows: slice, A: Data, columns: slice) -> Array:
+        block = distance.finish(distance.block(A, X[order[columns]]), X.shape[1])
+        if columns != rows:
+            add(columns, rows, by_cluster(block.T, rows))
+        return by_cluster(block, columns)
+
+    for number, rows in enumerate(parts):
+        task, later = partial(visit, rows, X[order[rows]]), parts[number:]
+        for wave in blocks(len(later), 16 * n_threads(n_jobs)):
+            results = run(task, later[wave], n_jobs)
+            for columns, sums in zip(later[wave], results, strict=True):
+                add(rows, columns, sums)
+
+
+def _silhouettes(
+    distance: Distance, X: Data, labels: Array, n_jobs: int | None
+) -> Array:
+    tally, n = _Tally(np.unique(labels, return_inverse=True)[1]), X.shape[0]
+    if not 1 < len(tally.sizes) < n:
+        raise ValueError(
+            f"Number of labels is {len(tally.sizes)}, for {n} rows. A silhouette needs "
+            "from 2 to n_samples - 1 clusters."
+        )
+    sweeps = math.ceil(len(tally.sizes) / _SWEPT_CLUSTERS) * X.shape[1]
+    sortable = isinstance(distance, Manhattan) and not sp.issparse(X)
+    if sortable and sweeps * _SWEEP_NANOSECONDS < n / 2 * distance.pair_cost(X):
+        _by_sorting(X, tally, n_jobs)
+    else:
+        _by_pairs(distance, X, tally, n_jobs)
+    return tally.silhouettes()
+
+
+def _check(X: Any, labels: Any, metric: Any) -> tuple[Distance, Data, Array]:
+    import pandas as pd
+
+    name = resolve_metric(metric, _METRICS)
+    raw = name != "xi"
+    X = check_data(X, dtypes=KERNEL_TYPES if raw else FLOATS, sparse=raw)
+    labels = np.asarray(labels)
+    if labels.shape not in [(X.shape[0],), (X.shape[0], 1)]:
+        raise ValueError(
+            f"labels has shape {labels.shape}, but X has {X.shape[0]} rows. Pass one "
+            "label for each row."
+        )
+    codes = pd.factorize(labels.ravel(), sort=True)[0]
+    if codes.min() < 0:
+        raise ValueError("labels has missing values. Drop those rows, or label them.")
+    return _METRICS[name](), X, codes
+
+
+def silhouette_samples(
+    X: Any, labels: Any, *, metric: Any = "manhattan", n_jobs: int | None = None
+) -> Array:
+    """Compute the silhouette of each row: how much better it fits its own cluster.
+
+    With a the mean distance to the other rows of its cluster, and b the least mean
+    distance to the rows of another, it is ``(b - a) / max(a, b)``. The values are those
+    of `sklearn.metrics.silhouette_samples`, and memory is linear in the rows. Read more
+    in :doc:`/guide/clustering`.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The rows.
+    labels : array-like of shape (n_samples,)
+        Their clusters, from 2 to ``n_samples - 1`` of them. The noise label -1 counts
+        as one more cluster.
+    metric : {"manhattan", "xi", "braycurtis"}, default="manhattan"
+        The distance. "xi" is for the output of `~skl1proj.XiMetricTransformer`. "l1",
+        "cityblock" and `xi_distance` are accepted too.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores. Results do not change.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        The float64 silhouettes, from -1 to 1. A row alone in its cluster has 0.
+
+    Examples
+    --------
+    >>> from skl1proj.metrics import silhouette_samples
+    >>> silhouette_samples([[0], [2], [7], [9], [30]], [0, 0, 1, 1, 2]).round(2)
+    array([0.75, 0.67, 0.67, 0.75, 0.  ])
+    """
+    return _silhouettes(*_check(X, labels, metric), n_jobs)
+
+
+def silhouette_score(
+    X: Any,
+    labels: Any,
+    *,
+    metric: Any = "manhattan",
+    sample_size: int | None = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> float:
+    """Compute the mean of `silhouette_samples`, by which to choose `n_clusters`.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The rows.
+    labels : array-like of shape (n_samples,)
+        Their clusters.
+    metric : {"manhattan", "xi", "braycurtis"}, default="manhattan"
+        The distance; see `silhouette_samples`. scikit-learn's default is Euclidean.
+    sample_size : int, default=None
+        Use only this many random rows. None means all.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores. Results do not change.
+    random_state : int, RandomState or Generator, default=None
+        Fixes the sample. A seed picks the same rows as in scikit-learn.
+
+    Returns
+    -------
+    float
+        The score, from -1 to 1. Higher is better.
+
+    Examples
+    --------
+    >>> from skl1proj.metrics import silhouette_score
+    >>> round(silhouette_score([[0], [2], [7], [9]], [0, 0, 1, 1]), 2)
+    0.71
+    """
+    check_int("sample_size", sample_size, 3, also=[None])
+    distance, X, codes = _check(X, labels, metric)
+    if sample_size is not None:
+        rng = random_state
+        if not isinstance(rng, np.random.RandomState):
+            seed = resolve_seed(random_state)
+            rng = np.random.RandomState(seed if seed < 2**32 else divmod(seed, 2**32))
+        rows = rng.permutation(len(codes))[:sample_size]
+        X, codes = X[rows], codes[rows]
+    return float(_silhouettes(distance, X, codes, n_jobs).mean())

@@ -16,7 +16,12 @@ _TAILS: dict[str, dict[str, Tail]] = {
         "exponential": _geometric_mean.exponential_tail,
     },
     "median": {"exact": _median.exact_tail},
-    "mle": {"inverse_gaussian": _mle.inverse_gaussian_tail, "gamma": _mle.gamma_tail},
+    "mle": {
+        "inverse_gaussian": _mle.inverse_gaussian_tail,
+        "gamma": _mle.gamma_tail,
+        "chernoff": _mle.inverse_gaussian_chernoff_tail,
+        "gamma_chernoff": _mle.gamma_chernoff_tail,
+    },
     "xi": {"chernoff": _xi_tails.chernoff_tail, "theorem": _xi_tails.theorem_tail},
 }
 
@@ -43,7 +48,7 @@ def l1_min_dim(
     ----------
     n_samples : int, default=None
         The number of points. Needed for ``eta=0``. Otherwise it lowers the size only
-        when there are fewer than ``1 / eta`` pairs.
+        when there are fewer than ``1 / eta`` pairs, and then covers no further points.
     eps : float
         The relative error allowed, in (0, 1).
     eta : float, default=0.05
@@ -103,7 +108,9 @@ def l1_tail_probability(
         - ``"geometric_mean"``: ``"exact"``, or the upper bounds ``"moment"`` and
           ``"exponential"`` (Li, Hastie and Church, Lemma 4).
         - ``"median"``: ``"exact"``.
-        - ``"mle"``: the approximations ``"inverse_gaussian"`` and ``"gamma"``.
+        - ``"mle"``: the approximations ``"inverse_gaussian"`` and ``"gamma"``, or
+          Chernoff's bounds under them, ``"chernoff"`` (80, 81) and ``"gamma_chernoff"``
+          (67, 68). All four rest on an approximate law, and are no guarantee.
         - ``"xi"``: the upper bounds ``"chernoff"``, by quadrature, and ``"theorem"``,
           with Casey's constants.
     distance : float, default=10.0

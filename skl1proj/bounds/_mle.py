@@ -1,6 +1,7 @@
 """Approximate tails of the corrected MLE. Each function is a `Tail`.
 
-Both laws have mean 1 and the variance 2/k + 3/k**2 of Li (63). Neither is a bound.
+Both laws have mean 1 and the variance 2/k + 3/k**2 of Li (63). Neither is the true
+law, so the Chernoff bounds under them are no guarantee either.
 """
 
 import math
@@ -20,6 +21,19 @@ def inverse_gaussian_tail(k: int, ratio: float, side: int) -> float:
 def gamma_tail(k: int, ratio: float, side: int) -> float:
     """Return the tail of the gamma law (Li, 66)."""
     return unit_gamma_tail(_shape(k), ratio, side)
+
+
+def inverse_gaussian_chernoff_tail(k: int, ratio: float, side: int) -> float:
+    """Return Chernoff's bound on the inverse Gaussian tail (Li, 80 and 81)."""
+    eps = max(side * (ratio - 1), 0.0)
+    return math.exp(-_shape(k) * eps * eps / (2 * ratio))
+
+
+def gamma_chernoff_tail(k: int, ratio: float, side: int) -> float:
+    """Return Chernoff's bound on the gamma tail (Li, 67 and 68)."""
+    if side * (ratio - 1) <= 0:
+        return 1.0
+    return math.exp(-_shape(k) * (ratio - 1 - math.log(ratio)))
 
 
 def unit_gamma_tail(shape: float, ratio: float, side: int) -> float:

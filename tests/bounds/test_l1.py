@@ -16,6 +16,8 @@ LAWS = [
     ("median", "exact"),
     ("mle", "inverse_gaussian"),
     ("mle", "gamma"),
+    ("mle", "chernoff"),
+    ("mle", "gamma_chernoff"),
     ("xi", "chernoff"),
 ]
 
@@ -70,6 +72,16 @@ def test_exact_laws_match_simulation(method, k, eps):
 def test_inverse_gaussian_is_close_to_the_simulated_mle(eps):
     failed = np.abs(ratios("mle", 50) - 1) > eps
     assert p_value(failed, l1_tail_probability(50, eps, method="mle")) > 1e-4
+
+
+@pytest.mark.parametrize("k", [11, 50, 101])
+@pytest.mark.parametrize("eps", [0.2, 0.5, 0.7])
+@pytest.mark.parametrize("bound", ["chernoff", "gamma_chernoff"])
+def test_chernoff_bounds_of_the_mle_lie_above_simulation_but_not_far(k, eps, bound):
+    failed = np.abs(ratios("mle", k) - 1) > eps
+    probability = l1_tail_probability(k, eps, method="mle", bound=bound)
+    assert failed.mean() <= probability
+    assert p_value(failed, probability / 15, "less") > 1e-4
 
 
 @pytest.mark.parametrize("k", [11, 50, 101])

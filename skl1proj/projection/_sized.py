@@ -59,7 +59,8 @@ class SizedProjection(BaseProjection):
                 "cover every pair. Use n_components='auto' with eta > 0, or an integer."
             )
         if self.n_components == "auto":
-            return self._size_by_law(n_samples)
+            # A size for a few training pairs would not cover the rows yet to come.
+            return self._size_by_law(n_samples if self.eta == 0 else None)
         return self._certify(X)
 
     def _certify(self, X: Data) -> int:

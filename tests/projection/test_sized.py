@@ -55,8 +55,16 @@ def test_auto_is_tight_on_collinear_rows(make):
     X = DATA["collinear"][:3]
     fits = (make(**PROMISE, random_state=seed).fit(X) for seed in range(1_000))
     failures = sum(true_share(fit, X) < 0.5 for fit in fits)
-    one_pair = PROMISE["delta"] * max(PROMISE["eta"], 1 / 3)  # three pairs
+    one_pair = PROMISE["delta"] * PROMISE["eta"]
     assert stats.binomtest(failures, 1_000, one_pair).pvalue > 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:The sampled rows are all equal")
+@pytest.mark.parametrize("make", SIZED)
+def test_auto_does_not_depend_on_the_rows_seen(make):
+    X = DATA["digits"]
+    sizes = {make().fit(X[:n]).n_components_ for n in (1, 2, 6, 30)}
+    assert sizes == {make().partial_fit(X[:2]).n_components_}
 
 
 @pytest.mark.parametrize("make", SIZED)

@@ -1,6 +1,7 @@
 """Random sketches and fast Manhattan (L1) distances for scikit-learn."""
 
 from skl1proj import bounds, densities, inspection, metrics
+from skl1proj._checks.cells import PrecisionWarning
 from skl1proj.cluster import KMedians
 from skl1proj.densities import DensityProjection
 from skl1proj.neighbors import L1NeighborsTransformer
@@ -22,6 +23,7 @@ __all__ = [
     "HutchinsonTrace",
     "KMedians",
     "L1NeighborsTransformer",
+    "PrecisionWarning",
     "StableRandomProjection",
     "SubGaussianBulkJL",
     "XiMetricTransformer",

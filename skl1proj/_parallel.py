@@ -4,10 +4,12 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
+from sklearn import config_context, get_config, set_config
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -20,15 +22,33 @@ def n_threads(n_jobs: Any) -> int:
             "n_jobs must be None or a non-zero integer, with -1 for all cores; "
             f"got {n_jobs!r}."
         )
-    return int(effective_n_jobs(n_jobs))
+    return 1 if n_jobs == 1 else int(effective_n_jobs(n_jobs))
 
 
 def blocks(n: int, size: float, n_jobs: int | None = 1) -> list[slice]:
     """Cut range(n) into even slices of at most `size`, enough for every thread."""
-    threads = n_threads(n_jobs)
+    n, threads = int(n), n_threads(n_jobs)  # a NumPy integer could overflow
     count = -(-n // max(1, int(size)))
     count = min(n, -(-count // threads) * threads)
     return [slice(i * n // count, (i + 1) * n // count) for i in range(count)]
+
+
+def configured(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Make a Dask task run under the caller's scikit-learn settings, on any worker."""
+    return partial(_call_with, _settings(), function)
+
+
+def _settings() -> dict[str, Any]:
+    """Read the settings that concern us. Each thread has its own."""
+    config = get_config()
+    return {name: config[name] for name in ("working_memory", "assume_finite")}
+
+
+def _call_with(
+    settings: dict[str, Any], function: Callable[..., Result], /, *args: Any, **kw: Any
+) -> Result:
+    with config_context(**settings):
+        return function(*args, **kw)
 
 
 def run(
@@ -45,7 +65,7 @@ def run(
     if threads <= 1:
         return list(progress(map(function, tasks), len(tasks), label))
     # joblib.Parallel polls for results every 10 ms, which is longer than many calls.
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(threads, initializer=partial(set_config, **_settings()))
 
     def results() -> Iterator[Result]:
         pending: deque[Future[Result]] = deque()

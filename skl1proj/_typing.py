@@ -26,4 +26,4 @@ def float_type(*arrays: Data) -> type[np.floating[Any]]:
 
 def is_dask(X: Any) -> bool:
     """Tell a Dask array from other data, without importing Dask."""
-    return hasattr(X, "__dask_graph__") and hasattr(X, "chunks")
+    return hasattr(X, "__dask_graph__") and hasattr(X, "numblocks")

@@ -220,6 +220,29 @@ def test_missing_values_and_text_are_named(name, bad):
         CALLS[name](build())
 
 
+@pytest.mark.parametrize("name", [*ESTIMATORS, "manhattan_distances", "score"])
+@pytest.mark.parametrize("form", [np.asarray, sp.csc_array, pd.DataFrame])
+def test_nan_is_placed_and_an_imputer_is_named(name, form):
+    column = "'pixel3'" if form is pd.DataFrame else "3"
+    with pytest.raises(ValueError, match=f"row 2, column {column}.*Imputer") as error:
+        CALLS[name](form(spoiled(np.nan, float)))
+    assert "Boosting" not in str(error.value)
+
+
+def test_nan_is_placed_by_name_after_a_fit():
+    projection = make("cauchy").fit(frame(CLEAN))
+    with pytest.raises(ValueError, match="row 2, column 'pixel3'"):
+        projection.transform(spoiled(np.nan, float))
+
+
+def test_dates_are_named_if_missing_or_beside_numbers():
+    dates = np.array([[0, 1], [2, "NaT"]], "M8[s]")
+    with pytest.raises(ValueError, match="missing value.*row 1, column 1"):
+        metrics.manhattan_distances(dates)
+    with pytest.raises(TypeError, match="Column 'day' of X holds dates"):
+        metrics.manhattan_distances(pd.DataFrame({"x": [0.5, 1], "day": dates[:, 0]}))
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_reordered_columns_and_empty_input_are_refused(name):
     estimator = make(name).fit(frame(CLEAN))

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 
 import skl1proj
 from skl1proj._parallel import run
@@ -136,6 +137,11 @@ def test_ctrl_c_drops_the_blocks_that_have_not_begun(n_jobs, monkeypatch):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert sum(pairs) < 1e10 / 100
+
+
+def test_threads_work_under_the_callers_settings():
+    with config_context(working_memory=7):
+        assert run(lambda _: get_config()["working_memory"], range(4), 2) == [7] * 4
 
 
 def test_an_error_in_a_thread_reaches_the_caller():

@@ -9,8 +9,14 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from skl1proj._checks.blocks import as_declared, check_block_shape, with_true_shapes
+from skl1proj._checks.cells import has_large_values, refuse_missing, warn_if_rounded
 from skl1proj._checks.params import check_output_size
+from skl1proj._parallel import configured
 from skl1proj._typing import FLOATS, Array, Data, float_type, is_dask
+
+_SAMPLED_ROWS = 16
+_UNCHECKED = {"ensure_all_finite": False}
 
 
 class ResultOverflowError(ValueError):
@@ -26,6 +32,7 @@ def check_data(
     sparse: bool = True,
     lazy: bool = False,
     name: str = "X",
+    any_block_type: bool = False,
     **options: Any,
 ) -> Data:
     """Validate two-dimensional data, and never modify it.
@@ -33,24 +40,69 @@ def check_data(
     Dense data of a type outside `dtypes` becomes float64. With an `estimator`, the
     width and the column names are recorded (`reset`) or compared with those of `fit`.
     Sparse data is made dense unless `sparse`.
-    With `lazy`, a Dask array stays one, and its blocks are checked as they are used.
+    With `lazy`, a Dask array stays one, and its blocks are checked as they are used:
+    they hold whole rows, in the declared shape and, unless the caller can take
+    `any_block_type`, the declared type. Without `lazy` it is gathered.
     Other `options` go to `sklearn.utils.check_array`.
     """
-    if lazy and is_dask(X):
-        return _check_dask(X, estimator, reset, dtypes, sparse)
+    if is_dask(X):
+        if lazy:
+            _check_declared_shape(X, estimator, reset, name)
+            return _check_dask(X, dtypes, sparse, name, any_block_type)
+        X = _gather(X, name)
+    given = _readable(X, name)
+    X = _convert(given, estimator, reset, name, {**options, "dtype": list(dtypes)})
+    # A caller that saves the pass for NaN is spared a whole one for integers too.
+    whole = options.get("ensure_all_finite", True)
+    step = 1 if whole else max(1, X.shape[0] // _SAMPLED_ROWS)
+    warn_if_rounded(given, X, name, slice(None, None, step))
+    return _canonical(X, sparse, name)
+
+
+def _readable(X: Any, name: str) -> Any:
+    """Refuse or convert what `check_array` would misread."""
     _refuse_text_columns(X, name)
     fills = {getattr(dtype, "fill_value", 0) for dtype in _column_types(X)}
     if not fills <= {0} and hasattr(X, "sparse"):
         X = X.sparse.to_dense()  # SciPy can leave out only zeros
     if np.ma.is_masked(X):
         raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
-    if sp.issparse(X) and X.ndim == 2:
-        X = X.tocsr()  # first, for DOK and LIL cannot be checked for NaN
-    options |= {"dtype": list(dtypes), "accept_sparse": "csr"}
-    if estimator is None:
-        X = check_array(X, input_name=name, **options)
-    else:
-        X = validate_data(estimator, X, reset=reset, **options)
+    _refuse_missing_dates(X, name)
+    X = _as_scipy(X)
+    # First, for DOK and LIL cannot be checked for NaN.
+    return X.tocsr() if sp.issparse(X) and X.ndim == 2 else X
+
+
+def _as_scipy(X: Any) -> Any:
+    """Convert an array of the PyData `sparse` package, which Dask recommends."""
+    return X.to_scipy_sparse() if hasattr(type(X), "to_scipy_sparse") else X
+
+
+def _convert(
+    X: Any,
+    estimator: BaseEstimator | None,
+    reset: bool,
+    name: str,
+    options: dict[str, Any],
+    first_row: int = 0,
+) -> Data:
+    """Call scikit-learn's check, and put its complaints about values in our words."""
+    options = {**options, "accept_sparse": "csr"}
+    try:
+        if estimator is None:
+            return check_array(X, input_name=name, **options)
+        return validate_data(estimator, X, reset=reset, **options)
+    except TypeError:
+        _refuse_mixed_dates(X, name)
+        raise
+    except ValueError as error:
+        if "contains NaN" in str(error) or "contains infinity" in str(error):
+            values = check_array(X, accept_sparse="csr", dtype=FLOATS, **_UNCHECKED)
+            refuse_missing(values, name, getattr(X, "columns", None), first_row)
+        raise
+
+
+def _canonical(X: Data, sparse: bool, name: str) -> Data:
     if not sp.issparse(X):
         return np.asarray(X)
     X = sp.csr_array(X, dtype=float_type(X))
@@ -63,8 +115,15 @@ def check_data(
     return X
 
 
-def check_pair(A: Any, B: Any, *, names: str, **options: Any) -> tuple[Data, Data]:
-    """Validate two sets of rows with the same columns. B defaults to A."""
+def check_pair(
+    A: Any, B: Any, *, names: str, shift: bool = False, **options: Any
+) -> tuple[Data, Data]:
+    """Validate two sets of rows with the same columns. B defaults to A.
+
+    With `shift`, for callers that use differences alone, the origin may be moved.
+    """
+    if shift:
+        A, B = _from_least(A, B)
     first = check_data(A, name=names[0], **options)
     second = first if B is None else check_data(B, name=names[1], **options)
     if first.shape[1] != second.shape[1]:
@@ -81,6 +140,21 @@ def check_pair(A: Any, B: Any, *, names: str, **options: Any) -> tuple[Data, Dat
     return first, second
 
 
+def _from_least(A: Any, B: Any) -> tuple[Any, Any]:
+    """Count long integers from each column's least, so that float64 can hold them."""
+    arrays = [A] if B is None else [A, B]
+    if not (
+        all(type(X) is np.ndarray and X.ndim == 2 and X.size for X in arrays)
+        and len({(X.dtype, X.shape[1]) for X in arrays}) == 1
+        and A.dtype.kind in "iu"
+        and any(map(has_large_values, arrays))
+    ):
+        return A, B
+    least = np.min([X.min(axis=0) for X in arrays], axis=0)
+    shifted = [(X - least).astype(np.uint64) for X in arrays]  # exact modulo 2**64
+    return shifted[0], None if B is None else shifted[1]
+
+
 def check_sketch_width(sketches: Data, n_components: int) -> None:
     """Refuse sketches that a fitted projection did not make."""
     if sketches.shape[1] != n_components:
@@ -92,6 +166,8 @@ def check_sketch_width(sketches: Data, n_components: int) -> None:
 
 def check_values(values: Any, name: str) -> Array:
     """Validate finite real numbers of any shape, as float32 or float64."""
+    if is_dask(values):
+        values = _gather(values, name)
     if sp.issparse(values):
         values = _densify(values, name)
     if hasattr(values, "columns"):
@@ -123,24 +199,79 @@ def refuse_overflow(result: Array, what: str) -> Array:
     return result
 
 
+def _check_declared_shape(
+    X: Any, estimator: BaseEstimator | None, reset: bool, name: str
+) -> None:
+    if np.isnan(X.shape).any():
+        raise ValueError(
+            f"{name} has unknown chunk sizes. Call {name}.compute_chunk_sizes()."
+        )
+    if X.ndim != 2 or 0 in X.shape:
+        raise ValueError(f"{name} must be a non-empty 2D array; got shape {X.shape}.")
+    if estimator is not None:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
 def _check_dask(
-    X: Any,
-    estimator: BaseEstimator,
-    reset: bool,
-    dtypes: tuple[type, ...],
-    sparse: bool,
+    X: Any, dtypes: tuple[type, ...], sparse: bool, name: str, any_block_type: bool
 ) -> Any:
     """Return a Dask array of validated blocks that each hold whole rows."""
-    if np.isnan(X.shape).any():
-        raise ValueError("X has unknown chunk sizes. Call X.compute_chunk_sizes().")
-    if X.ndim != 2 or 0 in X.shape:
-        raise ValueError(f"X must be a non-empty 2D array; got shape {X.shape}.")
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
-    if len(X.chunks[1]) > 1:
-        X = X.rechunk({0: "auto", 1: -1})
-    meta = np.empty((0, 0), X.dtype if X.dtype in dtypes else np.float64)
-    check = partial(check_data, dtypes=dtypes, sparse=sparse, ensure_min_samples=0)
-    return X.map_blocks(check, meta=meta)
+    dtype = np.dtype(X.dtype if X.dtype in dtypes else np.float64)
+    if is_sparse := _declares_sparse(X):
+        dtype = np.dtype(float_type(X))
+    if len(X.chunks[1]) > 1:  # "auto" would count a sparse array's zeros
+        X = with_true_shapes(X, name).rechunk(
+            {1: -1} | ({} if is_sparse else {0: "auto"})
+        )
+    declared = None if any_block_type else dtype
+    check = configured(partial(_check_block, dtypes, declared, sparse, name))
+    # Dask passes block_info to a function that names it.
+    return X.map_blocks(_call_on_block, check=check, meta=np.empty((0, 0), dtype))
+
+
+def _call_on_block(block: Any, *, check: Any, block_info: Any) -> Data:
+    return check(block, block_info)
+
+
+def _check_block(
+    dtypes: tuple[type, ...],
+    declared: np.dtype | None,
+    sparse: bool,
+    name: str,
+    block: Any,
+    block_info: Any,
+) -> Data:
+    check_block_shape(block, name, block_info)
+    first_row = block_info[None]["array-location"][0][0]
+    given, options = _readable(block, name), {"dtype": dtypes, "ensure_min_samples": 0}
+    X = _convert(given, None, False, name, options, first_row)
+    warn_if_rounded(given, X, name)
+    X = _canonical(X, sparse, name)
+    return X if declared is None else as_declared(X, declared, name)
+
+
+def _declares_sparse(X: Any) -> bool:
+    return sp.issparse(X._meta) or hasattr(X._meta, "to_scipy_sparse")
+
+
+def _gather(X: Any, name: str) -> Any:
+    """Compute a Dask array from blocks of the declared shapes, of whatever type."""
+    import dask
+
+    if not (np.isnan(X.shape).any() or _declares_sparse(X)):
+        remedy = f"{name} is needed in memory. Pass a sample of it, or its sketches."
+        check_output_size(X.shape, X.dtype, remedy)
+    X = with_true_shapes(X, name)
+    if X.ndim != 2:
+        return X.compute()
+    # Dask's own join would cast every block to the type of the first.
+    (grid,) = dask.compute(X.to_delayed(optimize_graph=False).tolist())
+    grid = [[_as_scipy(block) for block in row] for row in grid]
+    flat = [block for row in grid for block in row]
+    if any(map(sp.issparse, flat)):
+        return sp.block_array([list(map(sp.csr_array, row)) for row in grid])
+    masked = [block for block in flat if np.ma.is_masked(block)]
+    return masked[0] if masked else np.block(grid)  # a masked one will be refused
 
 
 def _densify(X: Any, name: str) -> Array:
@@ -150,6 +281,26 @@ def _densify(X: Any, name: str) -> Array:
 
 def _column_types(X: Any) -> list[Any]:
     return list(X.dtypes) if hasattr(X, "columns") and hasattr(X, "dtypes") else []
+
+
+def _refuse_missing_dates(X: Any, name: str) -> None:
+    """NumPy would turn NaT into the number -2**63."""
+    dtypes = _column_types(X) or [getattr(X, "dtype", None)]
+    if all(getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes):
+        dates = np.asarray(X)
+        if dates.ndim == 2 and (missing := dates != dates).any():
+            names = getattr(X, "columns", None)
+            refuse_missing(np.where(missing, np.nan, 0), name, names)
+
+
+def _refuse_mixed_dates(X: Any, name: str) -> None:
+    for position, dtype in enumerate(_column_types(X)):
+        if getattr(dtype, "kind", "") in ("m", "M"):
+            raise TypeError(
+                f"Column {X.columns[position]!r} of {name} holds dates or durations. "
+                "Turn it into numbers in the unit that it should count in, such as "
+                "(column - column.min()) / pd.Timedelta(days=1)."
+            ) from None
 
 
 def _refuse_text_columns(X: Any, name: str) -> None:

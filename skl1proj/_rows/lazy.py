@@ -1,26 +1,14 @@
 """Reach the blocks of a validated Dask array."""
 
-from collections.abc import Callable
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-from sklearn import config_context, get_config
 
+from skl1proj._parallel import configured
 from skl1proj._typing import Array, Data
 
-
-def configured(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Make a task run under the caller's `working_memory`, on any thread or worker."""
-    return partial(_call_with, get_config()["working_memory"], function)
-
-
-def _call_with(
-    memory: float, function: Callable[..., Any], /, *args: Any, **kwargs: Any
-) -> Any:
-    with config_context(working_memory=memory):
-        return function(*args, **kwargs)
+__all__ = ["configured", "partitions", "pieces"]
 
 
 def partitions(X: Any) -> list[tuple[slice, Any]]:

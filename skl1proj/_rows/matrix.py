@@ -1,20 +1,23 @@
 """A random matrix that is never stored: a seed, and the rule to multiply by it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
-from sklearn.utils import assert_all_finite
 
+from skl1proj._checks.cells import refuse_missing
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import check_output_size
 from skl1proj._kernels import entries
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.sparse import scatter
-from skl1proj._parallel import blocks, run
+from skl1proj._parallel import blocks, configured, run
+from skl1proj._rows.memory import Slabs
 from skl1proj._rows.reading import block_bytes, entries_per_row
 from skl1proj._typing import Array, Data, float_type, is_dask
 
@@ -53,13 +56,21 @@ class RandomMatrix:
         n_jobs: int | None = None,
         label: str | None = None,
         dtype: DTypeLike | None = None,
+        *,
+        watch: Callable[[Data, Array], None] | None = None,
+        names: Any = None,
     ) -> Data:
-        """Return ``(X - center) @ matrix``, lazily for a Dask array."""
+        """Return ``(X - center) @ matrix``, lazily for a Dask array.
+
+        `watch` is shown the rows and their sketches, once they are computed. `names`
+        are those of the columns, for messages.
+        """
         dtype = dtype or float_type(X)
         if is_dask(X):
             chunks, meta = (X.chunks[0], (self.width,)), np.empty((0, 0), dtype)
-            task = partial(self.project, center=center, n_jobs=1, dtype=dtype)
-            return X.map_blocks(task, chunks=chunks, meta=meta)
+            sketch = partial(self.project, center=center, n_jobs=1, dtype=dtype)
+            task = configured(partial(sketch, watch=watch))
+            return X.map_blocks(task, chunks=chunks, meta=meta, token="sketch")
         shape = X.shape[0], self.width
         check_output_size(shape, dtype, "Transform fewer rows at a time, or use Dask.")
         out = np.zeros(shape, dtype)
@@ -69,8 +80,10 @@ class RandomMatrix:
             multiply = self._multiply_sparse if sp.issparse(X) else self._multiply_dense
             multiply(X, center, out, n_jobs, label)
         if len(out) and not np.isfinite([out.min(), out.max()]).all():
-            assert_all_finite(X, input_name="X")
+            refuse_missing(X, "X", names)
             refuse_overflow(out, "sketches")
+        if watch is not None:
+            watch(X, out)
         return out
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -96,13 +109,19 @@ class RandomMatrix:
             0 if as_is else math.ceil(len(X) / len(parts)) * span, out.dtype
         )
 
+        key = self, out.dtype, X.shape[1], len(features)
+        slabs = Slabs(key, values * out.itemsize, lasting=len(X) == 1)
+
+        def make(columns: slice) -> Array:
+            return frozen(self.rows(np.arange(columns.start, columns.stop), out.dtype))
+
         def add(task: int) -> None:
             columns, rows = features[task // len(parts)], parts[task % len(parts)]
             block = X[rows, columns]
             if not as_is:
                 copy = buffer[: block.size].reshape(block.shape)
                 block = np.subtract(block, origin[columns], out=copy)
-            slab = _slab(self, columns.start, columns.stop, out.dtype)
+            slab = slabs.get(columns.start, partial(make, columns))
             if columns.start == 0:
                 np.matmul(block, slab, out=out[rows])
             else:
@@ -119,19 +138,17 @@ class RandomMatrix:
         label: str | None,
     ) -> None:
         """Multiply in float64, generating only the matrix rows that X touches."""
-        origin = np.zeros((1, self.width))
-        if center is not None:
-            self.add_entries(np.zeros_like(center[0]), *center, origin)
 
         @np.errstate(over="ignore", invalid="ignore")
         def fill(rows: slice) -> None:
-            block = X[rows].tocoo()
+            block = subtract(X[rows], center).tocoo()
             sums = np.zeros((block.shape[0], self.width))
             self.add_entries(block.row, block.col, block.data, sums)
-            out[rows] = sums - origin
+            out[rows] = sums
 
         values = block_bytes(_BLOCK_BYTES // 4) / 8
-        height = values / max(self.width, entries_per_row(X) * max(1, self.width / 64))
+        stored = max(entries_per_row(X), 0 if center is None else len(center[0]))
+        height = values / max(self.width, stored * max(1, self.width / 64))
         run(fill, blocks(len(out), height, n_jobs), n_jobs, label)
 
     def add_entries(
@@ -150,7 +167,10 @@ class RandomMatrix:
             scatter(rows[span], slots[span] - part.start, values[span], matrix, out)
 
 
-@lru_cache(maxsize=2)
-def _slab(matrix: RandomMatrix, start: int, stop: int, dtype: np.dtype) -> Array:
-    """Keep the last rows made, for the next block of data or the next small call."""
-    return frozen(matrix.rows(np.arange(start, stop), dtype))
+def subtract(X: Data, center: Center | None) -> Data:
+    """Return sparse rows less a point, which costs an entry for each of its own."""
+    if center is None:
+        return X
+    n, (columns, values) = X.shape[0], center
+    starts = np.arange(n + 1, dtype=np.int64) * len(columns)
+    return X - sp.csr_array((np.tile(values, n), np.tile(columns, n), starts), X.shape)

@@ -19,8 +19,8 @@ def take(X: Data, rows: slice | Array) -> Data:
 def sample(n_rows: int, count: int, seed: int) -> Array:
     """Pick one row from each of `count` even runs of rows, or all if they are few."""
     if n_rows <= count:
-        return np.arange(n_rows)
-    edges = np.arange(count + 1) * n_rows // count
+        return np.arange(n_rows, dtype=np.intp)
+    edges = np.arange(count + 1, dtype=np.int64) * n_rows // count
     offsets = random_integers(seed, SAMPLED_ROWS, count, n_rows)[:, 0]
     return edges[:-1] + offsets % np.diff(edges)
 

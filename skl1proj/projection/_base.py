@@ -15,8 +15,9 @@ from skl1proj._base import StoredEstimator
 from skl1proj._checks.data import check_data, check_pair, check_sketch_width
 from skl1proj._checks.params import resolve_seed
 from skl1proj._parallel import n_threads
-from skl1proj._rows.matrix import RandomMatrix
-from skl1proj._typing import REAL_TYPES, Array, Data, float_type
+from skl1proj._rows.matrix import Center, RandomMatrix
+from skl1proj._rows.rounding import RoundingCheck
+from skl1proj._typing import REAL_TYPES, Array, Data, float_type, is_dask
 from skl1proj.inspection._pairs import measure
 from skl1proj.metrics._distance import SketchDistance
 from skl1proj.metrics._estimates import pairwise_sketches
@@ -42,6 +43,7 @@ class BaseProjection(
     _power = 1  # the power of the distances to which eps applies
     _least_size = 1
     _method: str | None = None  # the estimate, where there is a choice
+    _center: Center | None = None  # subtracted from every row
 
     @abstractmethod
     def _check_params(self) -> None:
@@ -72,15 +74,28 @@ class BaseProjection(
         """Predict the chance that a pair misses eps, if a law is known."""
         return None
 
-    def _sketch(self, X: Data, k: int) -> Data:
-        return self._matrix(k).project(X, n_jobs=self.n_jobs)
+    def _sketch(self, X: Data, k: int, *, watch: bool = False) -> Data:
+        """Sketch validated rows; with `watch`, warn if rounding spoils the result."""
+        check = self._rounding_check(X)
+        return self._matrix(k).project(
+            X,
+            self._center,
+            self.n_jobs,
+            watch=check.on_sketches if watch else None,
+            names=check.names,
+        )
+
+    def _rounding_check(self, X: Data) -> RoundingCheck:
+        names = getattr(self, "feature_names_in_", None)
+        return RoundingCheck(float_type(X), self._norm, self._center, names)
 
     def _lengths(self, differences: Array, drawn: int) -> Array:
         """Estimate distances from leading columns of differences of `drawn` columns."""
         return self._estimate().lengths(differences)
 
     def _check_data(self, X: Any, **options: Any) -> Data:
-        return check_data(X, self, dtypes=REAL_TYPES, lazy=True, **options)
+        options |= {"dtypes": REAL_TYPES, "lazy": True, "any_block_type": True}
+        return check_data(X, self, **options)
 
     def _fit(self, X: Any, *, complete: bool = True, transform: bool = False) -> Data:
         self._check_params()
@@ -93,8 +108,10 @@ class BaseProjection(
         X = self._check_data(X, reset=True, ensure_all_finite=sampled or not transform)
         self._dtype = np.dtype(float_type(X)).name
         self._fit_units(X)
+        if not (is_dask(X) or self.n_components == "precomputed"):
+            self._rounding_check(X).on_rows(X)
         k = self._choose_size(X, X.shape[0] if complete else None)
-        sketches = self._sketch(X, k) if transform else None
+        sketches = self._sketch(X, k, watch=is_dask(X)) if transform else None
         self.n_components_ = self._n_features_out = k
         self._fit_report(X, sketches if isinstance(sketches, np.ndarray) else None)
         self._warn_unless_smaller()
@@ -181,11 +198,16 @@ class BaseProjection(
         -------
         ndarray or Dask array of shape (n_samples, n_components)
             The sketches: float32 if X is, and else float64. Lazy for a Dask array.
+
+        Warns
+        -----
+        PrecisionWarning
+            If the rows lie so far from the origin that rounding hides their distances.
         """
         check_is_fitted(self)
         # NaN and infinity show in the much smaller product, and are refused there.
         X = self._check_data(X, ensure_all_finite=False)
-        return self._sketch(X, self.n_components_)
+        return self._sketch(X, self.n_components_, watch=True)
 
     def pairwise_distances(self, A: Any, B: Any = None) -> Array:
         """Estimate the distances between the rows behind two sets of sketches.

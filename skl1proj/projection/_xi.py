@@ -169,9 +169,9 @@ class XiMetricTransformer(L1Projection):
             raise AttributeError("With n_components='precomputed' there is no matrix.")
         return RandomMatrix(self.seed_, k, factor=self.scale_)
 
-    def _sketch(self, X: Data, k: int) -> Data:
+    def _sketch(self, X: Data, k: int, *, watch: bool = False) -> Data:
         if not self._precomputed:
-            return self._matrix(k).project(X, self._center, self.n_jobs)
+            return super()._sketch(X, k, watch=watch)
         if is_dask(X):
             return X.map_blocks(_scaled, self.scale_, dtype=X.dtype)
         return _scaled(X, self.scale_)

@@ -1,0 +1,150 @@
+"""Find the values that a float cannot stand for, and say where in the data they are."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._parallel import blocks
+from skl1proj._typing import Array, Data
+
+WHOLE_FLOATS = 2**53
+"""float64 holds every integer up to this, and only some beyond."""
+
+_WRAPPERS = ("skl1proj", "sklearn", "joblib", "numpy", "contextlib")
+
+
+class PrecisionWarning(UserWarning):
+    """Rounding hides differences between the values that a distance is made of.
+
+    The message names the column and the remedy. Read more in :doc:`/guide/inputs`.
+
+    Examples
+    --------
+    To refuse such data:
+
+    >>> import warnings
+    >>> from skl1proj import PrecisionWarning
+    >>> from skl1proj.metrics import manhattan_distances
+    >>> with warnings.catch_warnings(action="error", category=PrecisionWarning):
+    ...     manhattan_distances([[0.5, 2**60], [0.5, 2**60 + 1]])
+    Traceback (most recent call last):
+        ...
+    skl1proj...PrecisionWarning: Column 1 of X holds integers beyond 2**53, ...
+    """
+
+
+def warn_of_rounding(message: str) -> None:
+    """Give a `PrecisionWarning` that points at the user's own call."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _WRAPPERS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PrecisionWarning, stacklevel=level)
+
+
+def column_label(position: int, names: Sequence[Any] | None) -> str:
+    """Write a column's name if it has one, and else its position."""
+    label = position if names is None else names[position]
+    return repr(label.item() if isinstance(label, np.generic) else label)
+
+
+def refuse_missing(
+    X: Data, name: str, names: Sequence[Any] | None = None, first_row: int = 0
+) -> None:
+    """Name the first NaN or infinity in an array or a CSR matrix, if there is one."""
+    for rows in blocks(
+        X.shape[0], X.shape[0] if sp.issparse(X) else 2**22 / X.shape[1]
+    ):
+        part = X.data if sp.issparse(X) else X[rows].ravel()
+        if (finite := np.isfinite(part)).all():
+            continue
+        at = int(finite.argmin())
+        if sp.issparse(X):
+            row, column = np.searchsorted(X.indptr, at, "right") - 1, X.indices[at]
+        else:
+            row, column = divmod(rows.start * X.shape[1] + at, X.shape[1])
+        missing = np.isnan(part[at])
+        what = "NaN (a missing value)" if missing else f"infinity ({part[at]})"
+        remedy = "Replace such values with finite ones"
+        if missing and name in ("X", "Y"):  # not sketches, centres or operators
+            remedy = "Drop such rows, or fill them with sklearn.impute.SimpleImputer"
+        raise ValueError(
+            f"Input {name} contains {what}, first at row {first_row + row}, column "
+            f"{column_label(column, names)}. {remedy}."
+        ) from None
+
+
+def has_large_values(values: Array) -> bool:
+    """Tell whether any value is as large as `WHOLE_FLOATS`."""
+    if values.dtype.itemsize < 8 or values.size == 0:
+        return False
+    whole = values.dtype.kind in "iu"  # then one pass is enough, if none is negative
+    if whole and 0 <= int(np.bitwise_or.reduce(values, axis=None)) < WHOLE_FLOATS:
+        return False
+    return bool(values.max() >= WHOLE_FLOATS or values.min() <= -WHOLE_FLOATS)
+
+
+def first_rounded(values: Array) -> int | None:
+    """Find the first integer in a vector that float64 would change."""
+    if values.dtype == object:
+        changed = np.array(
+            [isinstance(v, Integral) and int(v) != float(v) for v in values]
+        )
+    elif values.dtype.kind in "iumM" and values.dtype.itemsize == 8:
+        signed = values if values.dtype.kind == "u" else values.astype(np.int64)
+        size = np.abs(signed).astype(np.uint64)
+        lowest_bit = np.maximum(size & (~size + np.uint64(1)), np.uint64(1))
+        changed = size // lowest_bit >= np.uint64(WHOLE_FLOATS)
+    else:
+        return None
+    return int(np.argmax(changed)) if np.any(changed) else None
+
+
+def warn_of_integer(value: Any, place: str) -> None:
+    """Report an integer, or a date or duration, that float64 would change."""
+    remedy = "Subtract an origin, such as their minimum, before passing them"
+    warn_of_rounding(
+        f"{place} holds integers beyond 2**53, such as {value}. float64 rounds them, "
+        f"so close ones become equal. {remedy}, or use a coarser unit. Drop them if "
+        "they are identifiers."
+    )
+
+
+def warn_if_rounded(given: Any, X: Data, name: str, rows: slice = slice(None)) -> None:
+    """Warn if some `rows` of the user's data, validated as X, do not fit float64."""
+    if sp.issparse(given):
+        large = given.dtype.kind in "iu" and has_large_values(given.data)
+        if large and (at := first_rounded(given.data)) is not None:
+            warn_of_integer(given.data[at], f"Column {given.indices[at]} of {name}")
+        return
+    if not _may_hold_long_integers(given):
+        return
+    values = X.data if sp.issparse(X) else X[rows]
+    if not has_large_values(values):
+        return
+    large = (values >= WHOLE_FLOATS) | (values <= -WHOLE_FLOATS)
+    columns = np.unique(X.indices[large] if sp.issparse(X) else large.nonzero()[1])
+    names = getattr(given, "columns", None)
+    if names is None and not isinstance(given, np.ndarray):
+        given = np.array(given, object if isinstance(given, list | tuple) else None)
+    for j in map(int, columns):
+        column = np.asarray(given.iloc[:, j] if hasattr(given, "iloc") else given[:, j])
+        if (at := first_rounded(column.ravel())) is not None:
+            place = f"Column {column_label(j, names)} of {name}"
+            return warn_of_integer(column.flat[at], place)
+
+
+def _may_hold_long_integers(given: Any) -> bool:
+    if hasattr(given, "columns"):
+        kinds = {str(dtype).lower() for dtype in set(getattr(given, "dtypes", ()))}
+        words = ("int64", "int128", "object", "time", "duration")
+        return any(word in kind for kind in kinds for word in words)
+    dtype = getattr(given, "dtype", None)
+    return not isinstance(dtype, np.dtype) or (
+        dtype.kind in "iumMO" and dtype.itemsize >= 8
+    )

@@ -1,0 +1,84 @@
+"""Warn when rows lie so far from the origin that their sketches are mostly rounding.
+
+A component of a sketch is about as large as its row's norm, and is rounded in
+proportion. The difference of two is only as large as the rows' distance.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._checks.cells import column_label, warn_of_rounding
+from skl1proj._rows.matrix import Center, subtract
+from skl1proj._rows.reading import used_columns
+from skl1proj._typing import Array, Data
+
+_ROWS = 16
+_COMPONENTS = 8
+
+# A distance must be this many machine epsilons of the rows' norm. There, rounding moves
+# its estimate by a few percent.
+_LEAST_GAP = 256
+
+
+@dataclass(frozen=True)
+class RoundingCheck:
+    """A check of sketches in `dtype` that keep the Lp distance, on a few rows."""
+
+    dtype: type
+    p: float
+    center: Center | None
+    names: Any
+
+    def on_sketches(self, X: Data, sketches: Array) -> None:
+        """Check the rows only if their sketches look alike, which is quick to see."""
+        if len(sketches) < 2:
+            return
+        some = np.sort(sketches[_spread(len(sketches)), :_COMPONENTS], axis=0)
+        blur = np.abs(some[1:]) * (8 * _LEAST_GAP * np.finfo(self.dtype).eps)
+        if 4 * np.count_nonzero(some[1:] - blur <= some[:-1]) >= blur.size:
+            self.on_rows(X)
+
+    @np.errstate(all="ignore")
+    def on_rows(self, X: Data) -> None:
+        """Warn if rounding blurs the distance to a similar row, for half the rows."""
+        columns, rows = self._centered(X[_spread(X.shape[0])])
+        rows = rows[np.argsort(rows.sum(axis=1))]  # rows with one offset come together
+        peaks = np.abs(rows[1:]).max(axis=1, keepdims=True, initial=0)
+        sizes = (np.abs(rows[1:]) / peaks) ** self.p
+        gaps = ((np.abs(rows[1:] - rows[:-1]) / peaks) ** self.p).sum(axis=1)
+        least = (_LEAST_GAP * float(np.finfo(self.dtype).eps)) ** self.p
+        lost = (gaps > 0) & (gaps < least * sizes.sum(axis=1))
+        if lost.any() and 2 * lost.sum() >= np.count_nonzero(gaps > 0):
+            self._warn(columns, sizes[lost].sum(axis=0), rows[1:][lost])
+
+    def _centered(self, rows: Data) -> tuple[Array | range, Array]:
+        """Return the columns in use, and the rows on them, less the centre."""
+        if sp.issparse(rows):
+            columns, rows = used_columns(subtract(rows, self.center))
+            return columns, rows.toarray()
+        if self.center is None or len(self.center[0]) == 0:
+            return range(rows.shape[1]), rows.astype(self.dtype, copy=False)
+        rows = rows.astype(np.float64)
+        rows[:, self.center[0]] -= self.center[1]
+        return range(rows.shape[1]), rows
+
+    def _warn(self, columns: Array | range, shares: Array, rows: Array) -> None:
+        worst = int(shares.argmax())
+        label = column_label(int(columns[worst]), self.names)
+        others = " and others like it" if 2 * shares[worst] < shares.sum() else ""
+        remedy = "Subtract a typical value from such columns, or drop them"
+        if self.dtype == np.float32:
+            remedy += ", or convert X to float64"
+        warn_of_rounding(
+            f"Rounding to {np.dtype(self.dtype)} sketches blurs the distances between "
+            f"rows: column {label} of X{others} holds values as large as "
+            f"{np.abs(rows[:, worst]).max():.2g}, far beyond the differences between "
+            f"rows. {remedy}."
+        )
+
+
+def _spread(n_rows: int) -> slice:
+    return slice(None, None, -(-n_rows // _ROWS))

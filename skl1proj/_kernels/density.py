@@ -194,27 +194,32 @@ def linear_distances(
 
 @kernel
 def window_sums(
-    x: Array, points: Array, starts: Array, stops: Array, h: float
+    x: Array, weights: Array, points: Array, starts: Array, stops: Array, h: float
 ) -> Array:
     """Sum the powers 0 to 2 of ``(points[i] - x[starts[i]:stops[i]]) / h``, for each i.
 
-    All arrays are sorted. The sums slide about an anchor, and start afresh whenever it
-    falls `h` behind, so that they neither cancel nor gather rounding errors.
+    Each term has its sample's weight. All other arrays are sorted. The sums slide about
+    an anchor, and start afresh whenever it falls `h` behind, so that they neither
+    cancel nor gather rounding errors.
     """
     out = np.empty((len(points), 3))
-    anchor, start, stop, first, second = -math.inf, 0, 0, 0.0, 0.0
+    anchor, start, stop, mass, first, second = -math.inf, 0, 0, 0.0, 0.0, 0.0
     for i in range(len(points)):
         if points[i] - anchor > h or starts[i] == stops[i]:
-            anchor, start, stop, first, second = points[i], starts[i], starts[i], 0, 0
+            anchor, start, stop = points[i], starts[i], starts[i]
+            mass, first, second = 0.0, 0.0, 0.0
         for j in range(stop, stops[i]):
-            first += (anchor - x[j]) / h
-            second += ((anchor - x[j]) / h) ** 2
+            s = (anchor - x[j]) / h
+            mass += weights[j]
+            first += weights[j] * s
+            second += weights[j] * s**2
         for j in range(start, starts[i]):
-            first -= (anchor - x[j]) / h
-            second -= ((anchor - x[j]) / h) ** 2
-        start, stop = starts[i], stops[i]
-        count, shift = stop - start, (points[i] - anchor) / h
-        out[i, 0] = count
-        out[i, 1] = first + count * shift
-        out[i, 2] = second + shift * (2 * first + count * shift)
+            s = (anchor - x[j]) / h
+            mass -= weights[j]
+            first -= weights[j] * s
+            second -= weights[j] * s**2
+        start, stop, shift = starts[i], stops[i], (points[i] - anchor) / h
+        out[i, 0] = mass
+        out[i, 1] = first + mass * shift
+        out[i, 2] = second + shift * (2 * first + mass * shift)
     return out

@@ -18,7 +18,8 @@ def from_histogram(counts: Any, edges: Any, *, density: bool | None = None) -> P
     counts : array-like of shape (n_bins,)
         The non-negative count or weight of each bin.
     edges : array-like of shape (n_bins + 1,)
-        The edges of the bins, in increasing order.
+        The edges of the bins, in increasing order. Dates and durations, in any unit,
+        become seconds: since 1970 for dates, in UTC if they have a time zone.
     density : bool, default=None
         Whether `counts` holds heights, as from ``np.histogram(x, density=True)``. This
         matters only if the bins differ in width. None takes them for heights if they

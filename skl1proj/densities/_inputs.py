@@ -51,7 +51,7 @@ def read_items(items: Any, name: str, read: Callable[[Any], Item]) -> list[Item]
 def as_ppoly(item: Any) -> PPoly:
     """Convert any of the accepted forms of a density."""
     if isinstance(item, PPoly):
-        return item
+        return _ascending(item) if item.x[0] > item.x[-1] else item
     if is_histogram_pair(item):
         return from_histogram(*item)
     if isinstance(getattr(item, "dist", item), rv_histogram):
@@ -63,6 +63,18 @@ def as_ppoly(item: Any) -> PPoly:
         f"or a gaussian_kde; got {type(item).__name__}. Convert raw samples with "
         "from_samples, and put a single density in a list."
     )
+
+
+def _ascending(density: PPoly) -> PPoly:
+    """Reverse descending breakpoints, expanding each piece about its other end."""
+    c, steps = np.array(density.c, np.result_type(density.c, float)), np.diff(density.x)
+    if c.shape[1:] == steps.shape:  # any other shape is refused later
+        with np.errstate(over="ignore", invalid="ignore"):
+            for stop in range(len(c), 1, -1):  # Horner's scheme, repeated
+                for j in range(1, stop):
+                    c[j] += steps * c[j - 1]
+    c, x = np.ascontiguousarray(c[:, ::-1]), np.ascontiguousarray(density.x[::-1])
+    return PPoly.construct_fast(c, x, extrapolate=False)
 
 
 def is_histogram_pair(item: Any) -> bool:

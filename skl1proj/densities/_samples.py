@@ -9,9 +9,12 @@ from scipy.interpolate import PPoly
 from skl1proj._checks.params import check_option, check_real
 from skl1proj._kernels.density import window_sums
 from skl1proj._typing import Array
+from skl1proj.densities._dates import as_dates, seconds
 from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints, check_vector
 
 _LEAST_SPACINGS = 2**10  # in a bandwidth; fewer would round the kernel out of shape
+_WILD_GAP = 20  # times the range of the middle 98% of the samples
+_LEAST_TO_JUDGE = 10  # among fewer samples, such a gap may be chance
 
 
 class _Kernel(NamedTuple):
@@ -28,21 +31,30 @@ _KERNELS = {
 
 
 def from_samples(
-    x: Any, *, kernel: str = "linear", bandwidth: float | str = "scott"
+    x: Any,
+    *,
+    kernel: str = "linear",
+    bandwidth: Any = "scott",
+    weights: Any = None,
 ) -> PPoly:
     """Turn samples into their kernel density estimate, with no approximation.
 
     Parameters
     ----------
     x : array-like of shape (n_samples,) or (n_samples, 1)
-        The samples.
+        The samples. Dates and durations become seconds, as in `from_histogram`.
     kernel : {"tophat", "linear", "epanechnikov"}, default="linear"
         The kernel, of degree 0, 1 or 2. Each distinct sample adds two breakpoints, or
         three with "linear". For a Gaussian kernel, see `from_mixture`.
-    bandwidth : float or "scott", default="scott"
+    bandwidth : float, duration or "scott", default="scott"
         The half-width of the kernel, as in scikit-learn's ``KernelDensity``. "scott"
         gives the kernel a standard deviation of ``n_samples ** -0.2`` times that of
-        the samples, as SciPy's ``gaussian_kde`` does.
+        the samples, as SciPy's ``gaussian_kde`` does. Unlike that, it is not set by
+        wild values: of 10 samples or more, it leaves out those that lie beyond the
+        middle 98% by over 20 times its range. They still get their kernels.
+    weights : array-like of shape (n_samples,), default=None
+        Non-negative weights, of which only the ratios matter. "scott" then counts
+        ``sum(weights) ** 2 / sum(weights ** 2)`` samples, as SciPy does.
 
     Returns
     -------
@@ -60,10 +72,12 @@ def from_samples(
     array([0.25 , 0.125])
     """
     check_option("kernel", kernel, _KERNELS)
+    if (duration := as_dates([bandwidth])) is not None and duration.dtype.kind == "m":
+        bandwidth = seconds(duration).item()
     check_real("bandwidth", bandwidth, 0, MAX_MAGNITUDE, also=["scott"])
-    x = np.sort(check_vector(x, "x"))
+    x, weights = _sorted_samples(check_vector(x, "x", dates=True), weights)
     shape = _KERNELS[kernel]
-    h = _resolve_bandwidth(x, bandwidth, shape.variance)
+    h = _resolve_bandwidth(x, weights, bandwidth, shape.variance)
     knots = [x + knot * h for knot in shape.knots]
     edges = check_breakpoints(np.unique(np.concatenate(knots)), "x ± bandwidth")
 
@@ -71,15 +85,57 @@ def from_samples(
     passed = [np.searchsorted(knot, edges[:-1], side="right") for knot in knots]
     coefs = np.zeros((len(shape.polynomials[0]), len(edges) - 1))
     for i, polynomial in enumerate(shape.polynomials):
-        sums = window_sums(x, edges[:-1], passed[i + 1], passed[i], h)
+        sums = window_sums(x, weights, edges[:-1], passed[i + 1], passed[i], h)
         for n, weight in enumerate(polynomial):
             for j in range(n + 1):
                 coefs[j] += weight * math.comb(n, j) * sums[:, n - j]
-    coefs /= len(x) * h ** np.arange(1.0, len(coefs) + 1)[:, None]
+    coefs /= weights.sum() * h ** np.arange(1.0, len(coefs) + 1)[:, None]
     return PPoly(coefs[::-1], edges, extrapolate=False)
 
 
-def _resolve_bandwidth(x: Array, bandwidth: float | str, variance: float) -> float:
+def _sorted_samples(x: Array, weights: Any) -> tuple[Array, Array]:
+    """Sort the samples that have any weight, and scale the weights to at most 1."""
+    if weights is None:
+        return np.sort(x), np.ones(len(x))
+    weights = check_vector(weights, "weights")
+    if len(weights) != len(x):
+        raise ValueError(
+            f"weights must have one value for each of the {len(x)} samples; got "
+            f"{len(weights)}."
+        )
+    if weights.min() < 0 or weights.max() == 0:
+        raise ValueError(
+            "weights must be non-negative and not all zero; got values from "
+            f"{weights.min():g} to {weights.max():g}."
+        )
+    weights = weights / weights.max()
+    order = np.argsort(x)
+    order = order[weights[order] > 0]
+    return x[order], weights[order]
+
+
+def _scott(x: Array, weights: Array) -> float:
+    """Return the kernel's standard deviation by Scott's rule, for sorted samples."""
+    outer = -(-len(x) // 100)
+    if len(x) >= _LEAST_TO_JUDGE and (low := x[outer]) < (high := x[-1 - outer]):
+        reach = _WILD_GAP * (high - low)
+        tame = (x >= low - reach) & (x <= high + reach)
+        if (
+            weights[~tame].sum() <= 2 * outer * weights.mean()
+        ):  # else they are no rarity
+            x, weights = x[tame], weights[tame]
+    if weights.min() == weights.max():
+        return x.std(ddof=1) * len(x) ** -0.2
+    shares = weights / weights.sum()
+    # This is 1 - sum(shares²), in a form that does not cancel if one weight dominates.
+    unbiased = 2 * shares[1:] @ np.cumsum(shares)[:-1]
+    variance = shares @ (x - shares @ x) ** 2 / unbiased
+    return math.sqrt(variance) * (shares @ shares) ** 0.2
+
+
+def _resolve_bandwidth(
+    x: Array, weights: Array, bandwidth: float | str, variance: float
+) -> float:
     if isinstance(bandwidth, str):
         if x[0] == x[-1]:
             raise ValueError(
@@ -87,12 +143,13 @@ def _resolve_bandwidth(x: Array, bandwidth: float | str, variance: float) -> flo
                 "Pass a number as the bandwidth."
             )
         check_breakpoints(x, "x")
-        bandwidth = x.std(ddof=1) * len(x) ** -0.2 / math.sqrt(variance)
+        bandwidth = _scott(x, weights) / math.sqrt(variance)
     reach = max(-x[0], x[-1])
     least = max(_LEAST_SPACINGS * np.spacing(reach), 1 / MAX_MAGNITUDE)
     if float(bandwidth) < least:
         raise ValueError(
             f"A bandwidth of {bandwidth:g} is lost in rounding beside samples as large "
-            f"as {reach:g}. Use at least {least:.2g}, or centre and rescale them."
+            f"as {reach:g}. Use at least {least:.2g}, centre and rescale them, "
+            "or drop any sentinel values."
         )
     return float(bandwidth)

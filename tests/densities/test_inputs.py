@@ -119,7 +119,8 @@ def test_densities_may_come_in_any_sequence(make, container):
         ((pd.Series([1, None], dtype="Int64"), [0, 1, 2]), "missing value"),
         ((np.ma.masked_equal([1, 2], 2), [0, 1, 2]), "masked"),
         ((["1", "2"], [0, 1, 2]), "no text"),
-        (([1], np.array([0, 1], "datetime64[s]")), "real numbers"),
+        ((np.array([1], "m8[s]"), [0, 1]), "counts must hold real numbers"),
+        (([1], np.array([0, "NaT"], "M8[s]")), "missing value.*position 1"),
         (([1, -2], [0, 1, 2]), "negative; got -2 at position 1"),
         (([0, 0], [0, 1, 2]), "all zero"),
         (([], [0]), "non-empty"),
@@ -127,7 +128,7 @@ def test_densities_may_come_in_any_sequence(make, container):
         (([0, 1, 2], [1, 2]), "3 counts need 4 edges"),
         (([1, 1], [0, 0, 1]), "Bin 0 has a count of 1 but a width of 0"),
         (([1], [0, 1e200]), "within ±1e\\+100"),
-        (PPoly([[1.0, 1.0]], [2, 1, 0]), "breakpoints must be sorted"),
+        (PPoly(np.ones((2, 2, 2)), [2, 1, 0]), "one real value"),
         (PPoly([[1.0]], [0, np.inf]), "breakpoints must be finite"),
         (PPoly([[np.nan]], [0, 1]), "must be finite"),
         (PPoly([[1e300], [0]], [0, 1e50]), "must be finite"),
@@ -200,11 +201,51 @@ def test_scott_bandwidth_smooths_as_much_as_that_of_scipy(rng, kernel):
         ([0, 1e9], {"bandwidth": 1e-9}, "lost in rounding"),
         ([0, 1e300], {}, "within ±1e\\+100"),
         (np.ones((3, 2)), {}, "one dimension"),
+        ([0, 1], {"weights": [1]}, "each of the 2 samples"),
+        ([0, 1], {"weights": [1, -1]}, "non-negative"),
+        ([0, 1], {"weights": [0, 0]}, "not all zero"),
+        ([0, 1], {"weights": [1, np.nan]}, "weights must be finite"),
+        ([0, 1], {"weights": [1, 0]}, "samples that differ"),
     ],
 )
 def test_bad_samples_are_refused(x, options, message):
     with pytest.raises(ValueError, match=message):
         from_samples(x, **options)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_weighted_samples_give_the_estimate_of_scikit_learn(rng, kernel):
+    x, weights = rng.normal(size=300), rng.lognormal(0, 3, 300)
+    density = from_samples(x, kernel=kernel, bandwidth=0.4, weights=weights)
+    points = rng.uniform(density.x[0], density.x[-1], 2000)
+    peer = KernelDensity(kernel=kernel, bandwidth=0.4, leaf_size=1000)
+    peer.fit(x[:, None], sample_weight=weights)
+    assert_allclose(
+        density(points), np.exp(peer.score_samples(points[:, None])), 0, 1e-11
+    )
+
+
+def test_weights_set_the_bandwidth_as_in_scipy_and_zeros_drop_samples(rng):
+    x, weights = rng.normal(size=50), rng.random(50)
+    density = from_samples([*x, 9], weights=[*(1e300 * weights), 0])
+    expected = stats.gaussian_kde(x, weights=weights).covariance.item()
+    assert (density.x[-1] - x.max()) ** 2 / 6 == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("wild", [-9999, 1e7])
+@pytest.mark.parametrize("n", [10, 1000])
+def test_a_wild_sample_does_not_set_the_bandwidth(rng, n, wild):
+    x = rng.normal(50, 10, n)
+    both = from_samples(x), from_samples([*x, wild])
+    # Only the wild sample's own mass has moved.
+    assert pairwise_density_distances(both)[0, 1] == pytest.approx(2 / (n + 1))
+
+
+def test_a_far_sample_of_great_weight_is_not_wild(rng):
+    x, weights = [*rng.normal(size=20), 1e4], [1] * 20 + [20]
+    expected = stats.gaussian_kde(x, weights=weights).covariance.item()
+    reach = from_samples(x, weights=weights).x[-1] - 1e4
+    assert reach**2 / 6 == pytest.approx(expected)
 
 
 def l1_error(density, pdf):

@@ -7,6 +7,7 @@ import numpy as np
 from skl1proj._checks.params import check_real, import_extra
 from skl1proj.inspection._pairs import Measurement, measure_valid, projection_input
 
+_MOST_SKEW = 50  # past this, a few wild rows would squeeze the others into a corner
 _MOST_POINTS = 5_000
 
 
@@ -117,7 +118,11 @@ class DistortionDisplay:
         low, high = 1 - self.eps, 1 + self.eps
         band = {"color": "C1", "alpha": 0.2, "label": f"1 ± {self.eps:g}", "lw": 0}
 
-        ends = np.array([0, true.max()])
+        ends = np.array([0, true.max()], float)
+        apart = true[true > 0]
+        if len(apart) and true.max() > _MOST_SKEW * np.median(apart):
+            left.set(xscale="log", yscale="log")
+            ends[0] = apart.min()
         left.fill_between(ends, low * ends, high * ends, **band)
         left.plot(ends, ends, color="C1", linewidth=1)
         shown = slice(None, None, -(-len(true) // _MOST_POINTS))
@@ -128,8 +133,10 @@ class DistortionDisplay:
 
         ratios = measured.ratios
         span = ratios.min(initial=low), ratios.max(initial=high)
+        bulk = np.quantile(ratios, 0.95) if len(ratios) else high
+        span = span[0], min(span[1], 3 * max(bulk, high))  # the last bin takes the rest
         right.axvspan(low, high, **band)
-        self.histogram_ = right.hist(ratios, bins=50, range=span)[2]
+        self.histogram_ = right.hist(ratios.clip(*span), bins=50, range=span)[2]
         title = f"{measured.share(self.eps):.1%} of pairs in the band"
         right.set(xlabel="Estimated / true", ylabel="Pairs", title=title)
         return self

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._kernels.entries import REPORTED_PAIRS, random_integers
 from skl1proj._parallel import blocks
-from skl1proj._rows.reading import block_bytes, entries_per_row, take
+from skl1proj._rows.reading import block_bytes, entries_per_row, stack, take
 from skl1proj._typing import Array, Data, is_dask
 from skl1proj.bounds._binomial import clopper_pearson
 from skl1proj.metrics._exact import paired_distances
@@ -88,30 +88,73 @@ class Measurement:
 
 def _measure_sizes(
     projection: Any, X: Data, pairs: Pairs, sizes: Any, sketches: Array | None = None
-) -> Iterator[tuple[int, Measurement]]:
-    """Measure the pairs, part by part, for each position in the ascending `sizes`."""
+) -> Iterator[tuple[Array, int, Measurement]]:
+    """Measure the pairs, part by part, at each of the ascending `sizes`.
+
+    Yield the places of some pairs, a position in `sizes`, and the measurement.
+    """
     drawn, power = int(sizes[-1]), projection._power
     projection._estimate().check_width(int(sizes[0]))
     values = block_bytes(2**27) / 8
-    width = max(drawn, entries_per_row(take(X, slice(0, 1)) if is_dask(X) else X))
-    at_once = sketches is not None or X.shape[0] * width <= values
-    for part in blocks(len(pairs), len(pairs) if at_once else values / width / 2):
-        rows, S, i, j = X, sketches, pairs.first[part], pairs.second[part]
+    width = entries_per_row(take(X, slice(0, 1)) if is_dask(X) else X)
+    # The rows of a part must be held too, unless they can be read where they lie.
+    most = values / max(drawn, width if is_dask(X) else 1)
+    for part in _parts(pairs, max(2, int(most)) if sketches is None else X.shape[0]):
+        rows, S = X, sketches
+        i, j = a, b = pairs.first[part], pairs.second[part]
         if S is None:
             needed, places = np.unique([i, j], return_inverse=True)
-            i, j = places.reshape(2, -1)
-            rows = take(X, needed)
-            S = projection._sketch(rows, drawn)
+            a, b = places.reshape(2, -1)
+            if is_dask(X) or len(needed) * width <= values:
+                rows, i, j = take(X, needed), a, b
+                S = projection._sketch(rows, drawn)
+            else:
+                S = _sketch_in_place(projection, X, needed, drawn, values / width)
         true = paired_distances(rows, rows, i, j, projection._norm, projection.n_jobs)
         for few in blocks(len(true), max(64, 2**18 / drawn)):
             with np.errstate(over="ignore"):
-                differences = refuse_overflow(S[i[few]] - S[j[few]], "sketches")
+                differences = refuse_overflow(S[a[few]] - S[b[few]], "sketches")
             for position, k in enumerate(sizes):
                 estimated = projection._lengths(differences[:, :k], drawn)
                 estimated = refuse_overflow(
                     estimated.astype(float) ** power, "distances"
                 )
-                yield position, Measurement(true[few] ** power, estimated, False)
+                measured = Measurement(true[few] ** power, estimated, False)
+                yield part[few], position, measured
+
+
+def _sketch_in_place(
+    projection: Any, X: Data, needed: Array, k: int, at_once: float
+) -> Array:
+    """Sketch some rows of data in memory, copying at most `at_once` of them."""
+    if 2 * len(needed) > X.shape[0]:  # each call may have to make the matrix again
+        return projection._sketch(X, k)[needed]
+    groups = blocks(len(needed), at_once)
+    return stack([projection._sketch(X[needed[rows]], k) for rows in groups])
+
+
+def _parts(pairs: Pairs, most: int) -> Iterator[Array]:
+    """Split the pairs into few parts, of which each involves at most `most` rows."""
+    if len(pairs) == 0:
+        return
+    low = np.minimum(pairs.first, pairs.second)
+    high = np.maximum(pairs.first, pairs.second)
+    if min(high.max() + 1, 2 * len(pairs)) <= most:
+        yield np.arange(len(pairs))
+        return
+    # In this order, half of the room holds a run of rows while their partners pass.
+    order = np.lexsort((high, low // (most // 2)))
+    rows, start = np.column_stack([low, high])[order], 0
+    while start < len(pairs):
+        span = most
+        while True:  # look ever further ahead, for the first row too many
+            firsts = np.unique(rows[start : start + span], return_index=True)[1]
+            if len(firsts) > most or start + span >= len(pairs):
+                break
+            span *= 2
+        stop = start + np.sort(firsts)[most] // 2 if len(firsts) > most else len(pairs)
+        yield order[start:stop]
+        start = stop
 
 
 def count_preserved(
@@ -119,7 +162,7 @@ def count_preserved(
 ) -> Array:
     """Count the preserved pairs at each of the ascending sizes, from one matrix."""
     counts = np.zeros(len(sizes), np.int64)
-    for position, measured in _measure_sizes(projection, X, pairs, sizes):
+    for _, position, measured in _measure_sizes(projection, X, pairs, sizes):
         counts[position] += measured.preserved(eps)
     return counts
 
@@ -130,9 +173,9 @@ def measure_valid(
     """Measure a fitted projection on validated data, whose sketches may be at hand."""
     pairs = choose_pairs(X.shape[0], SAMPLED_PAIRS, projection.seed_)
     sizes = [projection.n_components_]
-    parts = [part for _, part in _measure_sizes(projection, X, pairs, sizes, sketches)]
-    true = np.concatenate([[], *(part.true for part in parts)])
-    estimated = np.concatenate([[], *(part.estimated for part in parts)])
+    true, estimated = np.empty((2, len(pairs)))
+    for places, _, part in _measure_sizes(projection, X, pairs, sizes, sketches):
+        true[places], estimated[places] = part.true, part.estimated
     return Measurement(true, estimated, pairs.complete)
 
 

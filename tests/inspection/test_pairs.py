@@ -1,0 +1,58 @@
+"""Measuring pairs in little memory gives the same figures, for little more work."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from sklearn import config_context
+
+from skl1proj import CauchyRandomProjection
+from skl1proj.inspection import DistortionDisplay
+from skl1proj.inspection._pairs import _parts, choose_pairs, measure
+
+
+@pytest.mark.parametrize("n_rows", [2, 60, 700, 10**6])
+@pytest.mark.parametrize("most", [2, 7, 59, 4000])
+def test_parts_hold_each_pair_once_and_few_rows(n_rows, most):
+    pairs = choose_pairs(n_rows, 1000, 0)
+    parts = list(_parts(pairs, most))
+    np.testing.assert_array_equal(np.sort(np.concatenate(parts)), range(len(pairs)))
+    assert max(len({*pairs.first[p], *pairs.second[p]}) for p in parts) <= most
+
+
+@pytest.mark.parametrize("form", ["dense", "sparse", "dask"])
+@pytest.mark.parametrize(("width", "k"), [(330, 8), (8, 330)])
+def test_just_past_working_memory_few_rows_are_sketched_again(
+    form, width, k, rng, monkeypatch
+):
+    X = rng.random((100, width))
+    if form != "dense":
+        X = (
+            sp.csr_array(X)
+            if form == "sparse"
+            else pytest.importorskip("dask.array").from_array(X, (50, -1))
+        )
+    projection = CauchyRandomProjection(k, random_state=0).fit(X)
+    expected, sketch, counts = measure(projection, X), projection._sketch, []
+
+    def counting(rows, k):
+        counts.append(rows.shape[0])
+        return sketch(rows, k)
+
+    monkeypatch.setattr(projection, "_sketch", counting)
+    with config_context(working_memory=1):  # 99 rows of 330 values fit
+        found = measure(projection, X)
+    assert 100 <= sum(counts) <= 250
+    np.testing.assert_allclose(found.true, expected.true)
+    np.testing.assert_allclose(found.estimated, expected.estimated)
+
+
+def test_a_wild_row_does_not_squeeze_the_plot(rng):
+    plt = pytest.importorskip("matplotlib.pyplot")
+    X = rng.random((40, 50))
+    projection = CauchyRandomProjection(16, random_state=0).fit(X)
+    scales = [
+        DistortionDisplay.from_estimator(projection, rows).ax_[0].get_xscale()
+        for rows in (X, np.vstack([X, np.full(50, 1e7)]))
+    ]
+    plt.close("all")
+    assert scales == ["linear", "log"]

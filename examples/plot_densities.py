@@ -41,7 +41,8 @@ unseen = densities[1::20]
 pairs = np.triu_indices(len(unseen), 1)
 exact = pairwise_density_distances(unseen)[pairs]
 estimated = model[0].pairwise_distances(model[0].transform(unseen))[pairs]
-print(f"Pairs within 20%: {np.mean(abs(estimated - exact) <= 0.2 * exact):.1%}")
+close = abs(estimated - exact) <= 0.2 * exact
+print(f"Pairs within 20%: {close.sum():,} of {close.size:,}")
 
 # %%
 # L1 sees how much two densities overlap, not how far apart they are: all patches with
@@ -53,15 +54,29 @@ photo, clusters, shapes, errors = axes.flat
 photo.imshow(grey, cmap="gray")
 photo.set(title=f"{len(patches):,} patches of {SIZE} × {SIZE}", xticks=[], yticks=[])
 clusters.imshow(labels.reshape(rows, columns), cmap=ListedColormap(colors))
-clusters.set(title="Clusters of their sketches", xticks=[], yticks=[])
+clusters.set(title="Each patch, coloured by its cluster", xticks=[], yticks=[])
 for label, color in enumerate(colors):
     pixels = patches[labels == label].ravel()
     shapes.hist(
-        pixels, np.arange(0, 257, 4), density=True, histtype="step", color=color
+        pixels,
+        np.arange(0, 257, 4),
+        density=True,
+        histtype="step",
+        color=color,
+        label=f"{np.sum(labels == label)} patches",
     )
-shapes.set(title="Intensities in each cluster", xlabel="Intensity", ylabel="Density")
-errors.plot(exact, estimated, ".", markersize=2, alpha=0.4)
-errors.fill_between([0, 2], [0, 1.6], [0, 2.4], color="0.9", label="±20%")
+shapes.set(
+    title="Intensities in each cluster",
+    xlabel="Intensity, from black to white",
+    ylabel="Density",
+)
+shapes.legend(loc="upper left")
+errors.plot(exact, estimated, "k.", markersize=2, alpha=0.4, label="a pair of patches")
+errors.fill_between([0, 2], [0, 1.6], [0, 2.4], color="0.9", label="within 20%")
 errors.set(title="L1 distances of unseen patches", xlabel="Exact", ylabel="Estimated")
-errors.legend()
+errors.legend(markerscale=3)
 plt.show()
+
+# %%
+# The clusters part the narrow, bright densities of the sky and the lake from the wide,
+# dark ones of the trees and the tower.

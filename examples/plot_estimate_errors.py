@@ -3,7 +3,7 @@ The errors of the estimates beside the theory
 =============================================
 
 After figures 1, 3 and 6 of Li, Hastie and Church (JMLR 8, 2007): the bias of the plain
-median, the mean squared errors, and the tails. Points are simulated, by sketching the
+median, the mean squared errors, and the tails. Dots are simulated, by sketching the
 difference of two handwritten digits 20,000 times. Lines are theory.
 """
 
@@ -34,13 +34,18 @@ def median_moment(k: int, power: int) -> float:
     return order.expect(lambda u: np.tan(np.pi * u / 2) ** power)
 
 
-_, (bias, spread, tails) = plt.subplots(1, 3, figsize=(11, 3.7), layout="constrained")
-sizes = np.array([5, 7, 11, 15, 21, 31, 41, 51])
-bias.plot(
-    sizes, [np.median(np.abs(sketches[:, :k]), axis=1).mean() for k in sizes], "o"
+figure, (bias, spread, tails) = plt.subplots(
+    1, 3, figsize=(10, 4), layout="constrained"
 )
-bias.plot(sizes, [median_moment(k, 1) for k in sizes], "C0")
-bias.set(xlabel="k", ylabel="Mean / true", title="The median, uncorrected")
+sizes = np.array([5, 7, 11, 15, 21, 31, 41, 51])
+means = [np.median(np.abs(sketches[:, :k]), axis=1).mean() for k in sizes]
+bias.plot(sizes, means, "ko", label="simulated")
+bias.plot(sizes, [median_moment(k, 1) for k in sizes], "k", label="theory")
+bias.set(
+    title="Bias of the plain median",
+    xlabel="Sketch size k",
+    ylabel="Mean estimate / true distance",
+)
 
 sizes = sizes[2:]
 angle = np.pi / (2 * sizes)
@@ -52,14 +57,26 @@ theory = {
 eps = np.linspace(0.1, 0.9, 9)
 for color, (method, variance) in zip(["C0", "C1", "C2"], theory.items(), strict=True):
     simulated = [k * np.mean(errors(method, k) ** 2) for k in sizes]
-    spread.plot(sizes, simulated, "o", color=color, label=method)
-    spread.plot(sizes, sizes * variance, color=color)
+    spread.plot(sizes, simulated, "o", color=color)
+    spread.plot(sizes, sizes * variance, color=color, label=method, linewidth=2)
     missed = np.abs(errors(method, 50))[:, None] > eps
     tails.plot(eps, missed.mean(axis=0), "o", color=color)
     tails.plot(
         eps, [l1_tail_probability(50, e, method=method) for e in eps], color=color
     )
-spread.set(xlabel="k", ylabel="k × mean squared error", title="Corrected estimates")
-spread.legend()
-tails.set(yscale="log", xlabel="eps", ylabel="P(error > eps)", title="Tails at k = 50")
+spread.set(
+    title="Error of the corrected estimates",
+    xlabel="Sketch size k",
+    ylabel="k × mean squared relative error",
+)
+tails.set(
+    title="Large errors at k = 50",
+    xlabel="Relative error eps",
+    ylabel="Probability of an error above eps",
+    yscale="log",
+)
+figure.legend(loc="outside lower center", ncols=5)
 plt.show()
+
+# %%
+# The dots follow the lines, and ``mle`` has the smallest error at every size.

@@ -32,9 +32,16 @@ ax = SketchSizeDisplay.from_estimator(projection, X, n_components=ladder).ax_
 for name, k in sizes.items():
     ax.axvline(k, color="k", linewidth=0.6)
     ax.text(k, 0.68, f"{name}: {k} ", rotation=90, ha="right")
+ticks = [20, 50, 100, 200, 500, 1000, 2000]
+ax.set_xticks(ticks, ticks)
+ax.set_title("Three ways to choose a size")
+ax.legend(loc="lower right", framealpha=1)
 
 # %%
-# The pairs at the certified size:
+# The measured share crosses 95% at the certified size. These are the pairs there:
 
 DistortionDisplay.from_estimator(projection, X)
 plt.show()
+
+# %%
+# Each dot is a pair of patches, and the few outside the band miss it only narrowly.

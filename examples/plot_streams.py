@@ -41,11 +41,23 @@ for start in times:
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
 left.imshow(photo)
-left.set(ylabel="Row", xticks=[])
+left.axhspan(0, WINDOW, color="white", alpha=0.3)
+left.axvline(halves[0].shape[1], color="white", linestyle=":")
+left.text(10, WINDOW / 2, "first window", color="white", va="center")
+left.set(title="The stream, read from the top", ylabel="Row")
+left.set_xticks([160, 480], ["site 1", "site 2"])
 low, high = np.transpose([l1_interval(d, K) for d in estimated])
 right.fill_between(times, low, high, alpha=0.25, label="95% interval")
 right.plot(times, estimated, label="sketch")
 right.plot(times, exact, "k--", label="exact")
-right.set(xlabel="Newest row", ylabel="L1 distance from the first window")
+right.set(
+    title="Change in the window's colour counts",
+    xlabel="Newest row in the window",
+    ylabel="L1 distance from the first window",
+)
 right.legend()
 plt.show()
+
+# %%
+# The distance climbs as the window leaves its first rows and meets the flower, and the
+# sketch follows it.

@@ -24,18 +24,8 @@ model = Pipeline(
     [("sketch", SubGaussianBulkJL(random_state=0)), ("knn", KNeighborsClassifier())]
 )
 
-searches = [
-    ("n_components", [4, 8, 16, 32, 64, 128], None, "Accuracy", 0.94),
-    (
-        "eps",
-        [0.2, 0.3, 0.4, 0.5, 0.7],
-        preservation_scorer(0.2),
-        "Share within 20%",
-        0.9,
-    ),
-]
-_, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
-for ax, (name, values, scoring, label, least) in zip(axes, searches, strict=True):
+
+def tune(ax: plt.Axes, name: str, values: list, least: float, scoring: object) -> None:
     search = GridSearchCV(
         model,
         {f"sketch__{name}": values},
@@ -43,10 +33,29 @@ for ax, (name, values, scoring, label, least) in zip(axes, searches, strict=True
         refit=smallest_sketch(least),
     ).fit(X, y)
     scores, best = search.cv_results_["mean_test_score"], search.best_index_
-    size = search.best_estimator_["sketch"].n_components_
-    ax.plot(values, scores, "o-")
-    ax.plot(values[best], scores[best], "*", markersize=16, label=f"chosen: k = {size}")
-    ax.axhline(least, color="grey", linestyle=":", label="good enough")
-    ax.set(xlabel=name, ylabel=label)
-    ax.legend()
+    ax.plot(values, scores, "o-", label="mean of 5 folds")
+    ax.axhline(least, color="grey", linestyle=":", label=f"good enough: {least}")
+    ax.annotate(
+        f"chosen: {search.best_estimator_['sketch'].n_components_} components",
+        (values[best], scores[best]),
+        xytext=(-45, -60),
+        textcoords="offset points",
+        ha="center",
+        arrowprops={"arrowstyle": "->", "shrinkB": 5},
+    )
+    ax.legend(loc="lower center")
+
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+tune(left, "n_components", [4, 8, 16, 32, 64, 128], 0.94, "accuracy")
+left.set(title="With labels", xlabel="n_components", ylabel="Accuracy")
+tune(right, "eps", [0.2, 0.3, 0.4, 0.5, 0.7], 0.88, preservation_scorer(0.2))
+right.set(
+    title="Without labels",
+    xlabel="eps (a larger one gives fewer components)",
+    ylabel="Share of pairs within 20%",
+)
 plt.show()
+
+# %%
+# In each panel, the arrow marks the smallest sketch above the dotted line.

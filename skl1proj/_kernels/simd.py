@@ -4,6 +4,12 @@ The auto-vectoriser cannot be relied on for register blocks or bit manipulation,
 slow to compile them. Here a `Vector` is one register of the host CPU. It supports the
 arithmetic, bit and comparison operators, with a scalar on the right standing for every
 lane. LLVM lowers all of it for any target.
+
+Memory is addressed by flat position in a C-contiguous array: a vector is the `lanes`
+values from there on. So a kernel stores its data with the values that it treats alike
+side by side, and pads it to whole vectors. Positions are checked only under
+NUMBA_BOUNDSCHECK=1. Each function below that takes `_` first runs at compile time: it
+receives numba's types, and returns the code that emits LLVM's instructions.
 """
 
 import math
@@ -24,6 +30,8 @@ from numba.extending import (
     type_callable,
 )
 
+from skl1proj._kernels.sad import call_llvm
+from skl1proj._kernels.sad import sum_of_gaps
 from skl1proj._typing import Array
 
 FEATURES = (
@@ -65,13 +73,6 @@ def _operation(
     return result(*arguments), lambda c, b, _, values: emit(c, b, *values)
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    """Emit a call of the LLVM intrinsic `name`."""
-    signature = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(builder.module, signature, name)
-    return builder.call(function, values)
-
-
 def _shuffle(builder: Any, value: Any, lanes: Any) -> Any:
     """Emit the vector made of the given lanes of `value`."""
     order = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
@@ -87,10 +88,28 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) 
     return _shuffle(builder, first, [0] * vector.lanes)
 
 
-def _address(context: Any, builder: Any, array: Any, *values: Any) -> Any:
-    data = context.make_array(array)(context, builder, values[0]).data
-    vector = context.get_value_type(Vector(array.dtype))
-    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
+def _address(
+    context: Any, builder: Any, array: Any, values: Any, lanes: int, used: Any = None
+) -> Any:
+    """Point at `lanes` values, of which `used` are touched, from array and position."""
+    held, start = context.make_array(array)(context, builder, values[0]), values[1]
+    if config.BOUNDSCHECK:
+        stop = builder.add(start, start.type(lanes) if used is None else used)
+        early = builder.icmp_signed("<", start, start.type(0))
+        late = builder.icmp_signed(">", stop, held.nitems)
+        with builder.if_then(builder.or_(early, late), likely=False):
+            message = ("a vector lies outside its array",)
+            context.call_conv.return_user_exc(builder, IndexError, message)
+    vector = context.get_value_type(Vector(array.dtype, lanes))
+    return builder.bitcast(builder.gep(held.data, [start]), vector.as_pointer())
+
+
+def _widened(context: Any, builder: Any, x: Any, given: Any, to: Vector) -> Any:
+    if given == to.dtype:
+        return x
+    whole = builder.sitofp if getattr(given, "signed", False) else builder.uitofp
+    convert = builder.fpext if isinstance(given, types.Float) else whole
+    return convert(x, context.get_value_type(to))
 
 
 def _define(function: Any, on_floats: str, on_integers: str, compare: str = "") -> None:
@@ -120,6 +139,7 @@ _define(operator.and_, "and_", "and_")
 _define(operator.or_, "or_", "or_")
 _define(operator.rshift, "lshr", "lshr")
 _define(operator.lt, "fcmp_ordered", "icmp_signed", "<")
+_define(operator.le, "fcmp_ordered", "icmp_signed", "<=")
 _define(operator.gt, "fcmp_ordered", "icmp_signed", ">")
 
 
@@ -128,7 +148,7 @@ def _math(name: str) -> Any:
 
     def function(_: Any, v: Any) -> Any:
         full = f"llvm.{name}.v{v.lanes}f{v.dtype.bitwidth}"
-        return _operation(v, (v,), lambda c, b, x: _call(b, full, x.type, x))
+        return _operation(v, (v,), lambda c, b, x: call_llvm(b, full, x.type, x))
 
     function.__name__ = name
     return intrinsic(function)
@@ -143,7 +163,9 @@ def multiply_add(_: Any, u: Any, v: Any, w: Any) -> Any:
 
     def emit(c: Any, b: Any, x: Any, y: Any, z: Any) -> Any:
         name = f"llvm.fmuladd.v{u.lanes}f{u.dtype.bitwidth}"
-        return _call(b, name, x.type, x, _spread(c, b, y, v, u), _spread(c, b, z, w, u))
+        return call_llvm(
+            b, name, x.type, x, _spread(c, b, y, v, u), _spread(c, b, z, w, u)
+        )
 
     return _operation(u, (u, v, w), emit)
 
@@ -155,11 +177,11 @@ def twice_sqrt(_: Any, v: Any) -> Any:
     def emit(context: Any, b: Any, x: Any) -> Any:
         suffix = f"v{v.lanes}f{v.dtype.bitwidth}"
         if suffix != "v16f32":
-            root = _call(b, f"llvm.sqrt.{suffix}", x.type, x)
+            root = call_llvm(b, f"llvm.sqrt.{suffix}", x.type, x)
             return b.fadd(root, root)
         # AVX-512's square root is slower than its 14-bit 1/√v and a Newton step.
         name, lanes = "llvm.x86.avx512.rsqrt14.ps.512", ir.IntType(16)(-1)
-        inverse, fuse = _call(b, name, x.type, x, x, lanes), ["contract"]
+        inverse, fuse = call_llvm(b, name, x.type, x, x, lanes), ["contract"]
         root = b.fmul(x, inverse)
         step = b.fsub(x.type([3.0] * 16), b.fmul(root, inverse, flags=fuse), flags=fuse)
         return b.fmul(root, step)
@@ -169,23 +191,73 @@ def twice_sqrt(_: Any, v: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """Read a vector at a flat position of a C-contiguous array. No bounds check."""
+    """Read a vector at a flat position."""
+    vector = Vector(array.dtype)
 
-    def emit(context: Any, builder: Any, *values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=1)
+    def emit(c: Any, b: Any, *values: Any) -> Any:
+        return b.load(_address(c, b, array, values, vector.lanes), align=1)
 
-    return _operation(Vector(array.dtype), (array, types.intp), emit)
+    return _operation(vector, (array, types.intp), emit)
+
+
+@intrinsic
+def load_as(_: Any, array: Any, start: Any, like: Any) -> Any:
+    """Read a vector, widened to the type of the vector or array `like`."""
+    to = Vector(like.dtype)
+
+    def emit(c: Any, b: Any, *values: Any) -> Any:
+        x = b.load(_address(c, b, array, values, to.lanes), align=1)
+        return _widened(c, b, x, array.dtype, to)
+
+    return _operation(to, (array, types.intp, like), emit)
+
+
+@intrinsic
+def load_part(_: Any, array: Any, start: Any, count: Any, like: Any) -> Any:
+    """Read as `load_as` does, but only `count` values. The other lanes are zero."""
+    to = Vector(like.dtype)
+
+    def emit(c: Any, b: Any, *values: Any) -> Any:
+        address = _address(c, b, array, values, to.lanes, values[2])
+        limit = _spread(c, b, values[2], types.intp, Vector(types.int32, to.lanes))
+        mask = b.icmp_signed("<", limit.type(list(range(to.lanes))), limit)
+        read = c.get_value_type(Vector(array.dtype, to.lanes))
+        kind = "f" if isinstance(array.dtype, types.Float) else "i"
+        suffix = f"v{to.lanes}{kind}{array.dtype.bitwidth}"
+        name = f"llvm.masked.load.{suffix}.p0{suffix}"
+        x = call_llvm(b, name, read, address, _INDEX(1), mask, read(None))
+        return _widened(c, b, x, array.dtype, to)
+
+    return _operation(to, (array, types.intp, types.intp, like), emit)
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, v: Any) -> Any:
-    """Write a vector at a flat position of a C-contiguous array. No bounds check."""
+    """Write a vector at a flat position. Floats from 0 to 255 may go to bytes."""
 
-    def emit(context: Any, builder: Any, *values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values), align=1)
-        return context.get_dummy_value()
+    def emit(c: Any, b: Any, *values: Any) -> Any:
+        x = values[2]
+        if array.dtype == types.uint8 and isinstance(v.dtype, types.Float):
+            x = b.fptosi(x, ir.VectorType(_INDEX, v.lanes))
+            x = b.trunc(x, ir.VectorType(ir.IntType(8), v.lanes))
+        b.store(x, _address(c, b, array, values, v.lanes), align=1)
+        return c.get_dummy_value()
 
-    return _operation(types.none, (array, types.intp, Vector(array.dtype)), emit)
+    return _operation(types.none, (array, types.intp, v), emit)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Ask for the cache line at a flat position. It is a hint, and reads nothing."""
+
+    def emit(c: Any, b: Any, held: Any, at: Any) -> Any:
+        address = b.gep(c.make_array(array)(c, b, held).data, [at])
+        hints = _INDEX(0), _INDEX(3), _INDEX(1)  # to read, to keep, as data
+        address = b.bitcast(address, cgutils.voidptr_t)
+        call_llvm(b, "llvm.prefetch.p0i8", ir.VoidType(), address, *hints)
+        return c.get_dummy_value()
+
+    return _operation(types.none, (array, types.intp), emit)
 
 
 @intrinsic
@@ -255,31 +327,15 @@ def total(_: Any, v: Any) -> Any:
 
 @intrinsic
 def gaps(_: Any, u: Any, v: Any) -> Any:
-    """Give |u - v| by lane; for bytes, its sums over groups of 8, as 64-bit lanes."""
+    """Give |u - v| by lane. Integers count as bytes, summed by 8 to 64-bit lanes."""
 
     def floats(context: Any, builder: Any, x: Any, y: Any) -> Any:
         name = f"llvm.fabs.v{u.lanes}f{u.dtype.bitwidth}"
-        return _call(builder, name, x.type, builder.fsub(x, y))
+        return call_llvm(builder, name, x.type, builder.fsub(x, y))
 
     def octets(context: Any, builder: Any, x: Any, y: Any) -> Any:
-        words = context.get_value_type(Vector(types.int64))
-        if VECTOR_BYTES == 64:
-            return _call(builder, "llvm.x86.avx512.psad.bw.512", words, x, y)
-        if "+avx2" in FEATURES:
-            return _call(builder, "llvm.x86.avx2.psad.bw", words, x, y)
-        below = builder.icmp_unsigned("<", x, y)
-        gap = builder.select(below, builder.sub(y, x), builder.sub(x, y))
-        sums = builder.bitcast(gap, words)
-        for shift, mask in [
-            (8, 0x00FF00FF00FF00FF),
-            (16, 0xFFFF0000FFFF),
-            (32, 0xFFFF),
-        ]:
-            moved = builder.lshr(sums, words([shift] * words.count))
-            keep = words([mask] * words.count)
-            sums = builder.add(builder.and_(sums, keep), builder.and_(moved, keep))
-        return sums
+        return sum_of_gaps(builder, x, y, VECTOR_BYTES, FEATURES)
 
-    if u.dtype == types.uint8:
+    if isinstance(u.dtype, types.Integer):
         return _operation(Vector(types.int64), (u, u), octets)
     return _operation(u, (u, u), floats)

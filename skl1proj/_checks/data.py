@@ -1,10 +1,12 @@
 """Turn the data that users hold into arrays that the kernels trust."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
@@ -32,7 +34,7 @@ def check_data(
     sparse: bool = True,
     lazy: bool = False,
     name: str = "X",
-    any_block_type: bool = False,
+    sketched: bool = False,
     **options: Any,
 ) -> Data:
     """Validate two-dimensional data, and never modify it.
@@ -41,26 +43,27 @@ def check_data(
     width and the column names are recorded (`reset`) or compared with those of `fit`.
     Sparse data is made dense unless `sparse`.
     With `lazy`, a Dask array stays one, and its blocks are checked as they are used:
-    they hold whole rows, in the declared shape and, unless the caller can take
-    `any_block_type`, the declared type. Without `lazy` it is gathered.
+    they hold whole rows, in the declared shape and type. Without, it is gathered.
+    Rows that will only be `sketched` may have blocks of any real type, and a sample of
+    them is enough to find integers that float64 would round.
     Other `options` go to `sklearn.utils.check_array`.
     """
     if is_dask(X):
         if lazy:
             _check_declared_shape(X, estimator, reset, name)
-            return _check_dask(X, dtypes, sparse, name, any_block_type)
+            return _check_dask(X, dtypes, sparse, name, sketched)
         X = _gather(X, name)
     given = _readable(X, name)
     X = _convert(given, estimator, reset, name, {**options, "dtype": list(dtypes)})
-    # A caller that saves the pass for NaN is spared a whole one for integers too.
-    whole = options.get("ensure_all_finite", True)
-    step = 1 if whole else max(1, X.shape[0] // _SAMPLED_ROWS)
+    step = max(1, X.shape[0] // _SAMPLED_ROWS) if sketched else 1
     warn_if_rounded(given, X, name, slice(None, None, step))
     return _canonical(X, sparse, name)
 
 
 def _readable(X: Any, name: str) -> Any:
     """Refuse or convert what `check_array` would misread."""
+    if type(X) is np.ndarray and X.dtype.kind in "biuf":
+        return X
     _refuse_text_columns(X, name)
     fills = {getattr(dtype, "fill_value", 0) for dtype in _column_types(X)}
     if not fills <= {0} and hasattr(X, "sparse"):
@@ -87,6 +90,10 @@ def _convert(
     first_row: int = 0,
 ) -> Data:
     """Call scikit-learn's check, and put its complaints about values in our words."""
+    if _is_clean(X, **options):  # its many questions take longer than a small call
+        if estimator is not None:
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
+        return X
     options = {**options, "accept_sparse": "csr"}
     try:
         if estimator is None:
@@ -100,6 +107,18 @@ def _convert(
             values = check_array(X, accept_sparse="csr", dtype=FLOATS, **_UNCHECKED)
             refuse_missing(values, name, getattr(X, "columns", None), first_row)
         raise
+
+
+def _is_clean(X: Any, dtype: Any, ensure_all_finite: Any = True, **more: Any) -> bool:
+    """Tell an array that `check_array` would return as it is."""
+    if more or not (type(X) is np.ndarray and X.ndim == 2 and X.size):
+        return False
+    if X.dtype not in dtype:
+        return False
+    if X.dtype.kind != "f" or not ensure_all_finite or get_config()["assume_finite"]:
+        return True
+    with np.errstate(over="ignore", invalid="ignore"):
+        return math.isfinite(X.sum())
 
 
 def _canonical(X: Data, sparse: bool, name: str) -> Data:
@@ -213,7 +232,7 @@ def _check_declared_shape(
 
 
 def _check_dask(
-    X: Any, dtypes: tuple[type, ...], sparse: bool, name: str, any_block_type: bool
+    X: Any, dtypes: tuple[type, ...], sparse: bool, name: str, sketched: bool
 ) -> Any:
     """Return a Dask array of validated blocks that each hold whole rows."""
     dtype = np.dtype(X.dtype if X.dtype in dtypes else np.float64)
@@ -223,7 +242,7 @@ def _check_dask(
         X = with_true_shapes(X, name).rechunk(
             {1: -1} | ({} if is_sparse else {0: "auto"})
         )
-    declared = None if any_block_type else dtype
+    declared = None if sketched else dtype
     check = configured(partial(_check_block, dtypes, declared, sparse, name))
     # Dask passes block_info to a function that names it.
     return X.map_blocks(_call_on_block, check=check, meta=np.empty((0, 0), dtype))
@@ -243,7 +262,10 @@ def _check_block(
 ) -> Data:
     check_block_shape(block, name, block_info)
     first_row = block_info[None]["array-location"][0][0]
-    given, options = _readable(block, name), {"dtype": dtypes, "ensure_min_samples": 0}
+    options: dict[str, Any] = {"dtype": dtypes}
+    if np.shape(block)[0] == 0:
+        options["ensure_min_samples"] = 0
+    given = _readable(block, name)
     X = _convert(given, None, False, name, options, first_row)
     warn_if_rounded(given, X, name)
     X = _canonical(X, sparse, name)

@@ -45,12 +45,18 @@ class RoundingCheck:
     def on_rows(self, X: Data) -> None:
         """Warn if rounding blurs the distance to a similar row, for half the rows."""
         columns, rows = self._centered(X[_spread(X.shape[0])])
-        rows = rows[np.argsort(rows.sum(axis=1))]  # rows with one offset come together
+        sums = rows.sum(axis=1)
+        order = sums.argsort()  # rows with one offset come together
+        # Most data is cleared by this: for p >= 1, no gap is less than its sum implies.
+        least = _LEAST_GAP * float(np.finfo(self.dtype).eps)
+        blur = least * rows.shape[1] * max(float(rows.max()), -float(rows.min()))
+        if self.p >= 1 and 2 * (np.diff(sums[order]) > blur).sum() >= len(rows):
+            return
+        rows = rows[order]
         peaks = np.abs(rows[1:]).max(axis=1, keepdims=True, initial=0)
         sizes = (np.abs(rows[1:]) / peaks) ** self.p
         gaps = ((np.abs(rows[1:] - rows[:-1]) / peaks) ** self.p).sum(axis=1)
-        least = (_LEAST_GAP * float(np.finfo(self.dtype).eps)) ** self.p
-        lost = (gaps > 0) & (gaps < least * sizes.sum(axis=1))
+        lost = (gaps > 0) & (gaps < least**self.p * sizes.sum(axis=1))
         if lost.any() and 2 * lost.sum() >= np.count_nonzero(gaps > 0):
             self._warn(columns, sizes[lost].sum(axis=0), rows[1:][lost])
 

@@ -1,6 +1,7 @@
 """Kernel density estimates whose kernel is a piecewise polynomial."""
 
 import math
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.interpolate import PPoly
 from skl1proj._checks.params import check_option, check_real
 from skl1proj._kernels.density import window_sums
 from skl1proj._typing import Array
-from skl1proj.densities._dates import as_dates, seconds
 from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints, check_vector
 
 _LEAST_SPACINGS = 2**10  # in a bandwidth; fewer would round the kernel out of shape
@@ -72,8 +72,8 @@ def from_samples(
     array([0.25 , 0.125])
     """
     check_option("kernel", kernel, _KERNELS)
-    if (duration := as_dates([bandwidth])) is not None and duration.dtype.kind == "m":
-        bandwidth = seconds(duration).item()
+    if isinstance(bandwidth, timedelta | np.timedelta64):
+        bandwidth = check_vector([bandwidth], "bandwidth", dates=True).item()
     check_real("bandwidth", bandwidth, 0, MAX_MAGNITUDE, also=["scott"])
     x, weights = _sorted_samples(check_vector(x, "x", dates=True), weights)
     shape = _KERNELS[kernel]
@@ -117,12 +117,11 @@ def _sorted_samples(x: Array, weights: Any) -> tuple[Array, Array]:
 def _scott(x: Array, weights: Array) -> float:
     """Return the kernel's standard deviation by Scott's rule, for sorted samples."""
     outer = -(-len(x) // 100)
-    if len(x) >= _LEAST_TO_JUDGE and (low := x[outer]) < (high := x[-1 - outer]):
-        reach = _WILD_GAP * (high - low)
+    low, high = x[outer], x[-1 - outer]
+    reach = _WILD_GAP * (high - low)
+    if len(x) >= _LEAST_TO_JUDGE and 0 < reach < max(low - x[0], x[-1] - high):
         tame = (x >= low - reach) & (x <= high + reach)
-        if (
-            weights[~tame].sum() <= 2 * outer * weights.mean()
-        ):  # else they are no rarity
+        if weights[~tame].sum() <= 2 * outer * weights.mean():  # they are rare
             x, weights = x[tame], weights[tame]
     if weights.min() == weights.max():
         return x.std(ddof=1) * len(x) ** -0.2

@@ -69,7 +69,7 @@ def check_breakpoints(values: Any, name: str) -> Array:
 
 def _warn_if_rounded(values: Any, edges: Array, name: str) -> None:
     """Warn if turning long integers or dates into `edges` changed a bin's width."""
-    if getattr(getattr(values, "dtype", None), "kind", "") == "f" or sp.issparse(
+    if (isinstance(values, np.ndarray) and values.dtype.kind == "f") or sp.issparse(
         values
     ):
         return

@@ -94,7 +94,7 @@ class BaseProjection(
         return self._estimate().lengths(differences)
 
     def _check_data(self, X: Any, **options: Any) -> Data:
-        options |= {"dtypes": REAL_TYPES, "lazy": True, "any_block_type": True}
+        options |= {"dtypes": REAL_TYPES, "lazy": True, "sketched": True}
         return check_data(X, self, **options)
 
     def _fit(self, X: Any, *, complete: bool = True, transform: bool = False) -> Data:
@@ -108,10 +108,12 @@ class BaseProjection(
         X = self._check_data(X, reset=True, ensure_all_finite=sampled or not transform)
         self._dtype = np.dtype(float_type(X)).name
         self._fit_units(X)
-        if not (is_dask(X) or self.n_components == "precomputed"):
+        # Rounding is quicker to see in the sketches, if there will be any.
+        early = not is_dask(X) and (self.n_components == "certified" or not transform)
+        if early and self.n_components != "precomputed":
             self._rounding_check(X).on_rows(X)
         k = self._choose_size(X, X.shape[0] if complete else None)
-        sketches = self._sketch(X, k, watch=is_dask(X)) if transform else None
+        sketches = self._sketch(X, k, watch=not early) if transform else None
         self.n_components_ = self._n_features_out = k
         self._fit_report(X, sketches if isinstance(sketches, np.ndarray) else None)
         self._warn_unless_smaller()

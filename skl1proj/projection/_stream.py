@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import Stored
-from skl1proj._checks.cells import first_rounded, warn_of_integer
+from skl1proj._checks.cells import first_rounded, has_large_values, warn_of_integer
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import (
     MAX_COMPONENTS,
@@ -125,7 +125,7 @@ class CauchyAccumulator(Stored):
                 "rows, features and changes must have one length, or be scalars; got "
                 f"shapes {given[0].shape}, {given[1].shape} and {changes.shape}."
             ) from None
-        if (at := first_rounded(changes)) is not None:
+        if has_large_values(changes) and (at := first_rounded(changes)) is not None:
             warn_of_integer(changes[at], f"Feature {features[at]} of changes")
         if len(rows):
             touched, slots = np.unique(rows, return_inverse=True)

@@ -1,8 +1,17 @@
 """Draws of Cauchy motion (norm 1) and Brownian motion (norm 2) on the cells of a grid.
 
-Moment j of a cell is the integral of u**j, for u from 0 to 1 across the cell, over
-``width ** (1 / norm)``. Each `draw_*` fills ``out[rows[i], j, c]`` with it, from the
-identity ``cells[i]`` and the key of component c alone.
+A motion gives every function f a random integral, which is linear in f. Its law is
+Cauchy with the L1 norm of f as its scale, or normal with the L2 norm as its deviation,
+and the integrals over disjoint cells are independent. So a polynomial's integral over a
+cell follows from those of its powers, the cell's *moments*. Moment j is the integral of
+u**j, for u from 0 to 1 across the cell, over ``width ** (1 / norm)``: its law does not
+depend on the cell.
+
+Each component of a sketch has its own path, and ``keys[c]`` is that of component c.
+Each `draw_*` fills ``out[rows[i], j, c]``, which is zero at first, with moment j of the
+cell numbered ``cells[i]``. A draw depends on the key and that number alone.
+`motion_tree` integrates densities from these moments. Equation numbers are those of
+Mahalanabis and Štefankovič.
 
 Stored sketches depend on these values, so they may never change.
 """
@@ -33,7 +42,7 @@ _HILBERT_ROOT = np.array(
 
 @kernel
 def draw_linear(keys: Array, cells: Array, rows: Array, out: Array) -> None:
-    """Draw moments 0 and 1 of Cauchy motion, exactly."""
+    """Draw moments 0 and 1 of Cauchy motion exactly: X and (X + Y) / 2 of `sample`."""
     width = len(keys)
     for start in range(0, len(cells), _CELLS_AT_ONCE):
         count = min(_CELLS_AT_ONCE, len(cells) - start)
@@ -56,7 +65,8 @@ def draw_steps(
 ) -> None:
     """Add up the paper's r-approximation (5.9), at the midpoints of r = `steps` steps.
 
-    For degree 0, one step is exact.
+    Moment j is the mean over the steps s of ((s + 1/2) / r)**j times a standard Cauchy
+    value for that step. For degree 0, one step is exact.
     """
     draws = np.empty(len(keys))
     for i in range(len(cells)):
@@ -76,7 +86,11 @@ def draw_steps(
 def draw_brownian(
     keys: Array, cells: Array, rows: Array, degree: int, out: Array
 ) -> None:
-    """Add up Gaussian moments whose covariance is the Hilbert matrix (Remark 5.3)."""
+    """Add up Gaussian moments whose covariance is the Hilbert matrix (Remark 5.3).
+
+    Moments i and j have the covariance 1 / (i + j + 1), the integral of u**i u**j. So
+    they are the Cholesky factor of that matrix times independent normal values.
+    """
     for i in range(len(cells)):
         for n in range(degree + 1):
             place = counter.fold(cells[i], n)

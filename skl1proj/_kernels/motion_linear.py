@@ -1,5 +1,10 @@
 """The law of (X, Y), the integrals of 1 and 2u - 1 over (0, 1) against Cauchy motion.
 
+These two give the integral of any linear piece. They are dependent, and their joint
+`density` has a closed form but no inverse, so `sample` draws by rejection: it proposes
+from a bivariate Cauchy law, proportional to (1 + x² + y²)**-1.5, and accepts 35%. Its
+arrays are flat, with one slot for each pending draw, so that every loop vectorises.
+
 Equation numbers are those of Mahalanabis and Štefankovič, whose (X1, X2) is
 (X, (X + Y) / 2). Stored sketches depend on these values, so they may never change.
 """
@@ -31,7 +36,7 @@ def _odd_series(t: float, z: float, terms: int) -> float:
 
 @inline
 def _angle(y: float, x: float) -> float:
-    """Return atan2(y, x) for y >= 0."""
+    """Return atan2(y, x) for y >= 0, from the series of atan within ±π/8."""
     small, large = min(y, abs(x)), max(y, abs(x))
     turn = small > (math.sqrt(2) - 1) * large
     t = (small - large if turn else small) / (small + large if turn else large)
@@ -42,6 +47,7 @@ def _angle(y: float, x: float) -> float:
 
 @inline
 def _log(x: float) -> float:
+    """Return ln(f 2**e) = e ln 2 + 2 atanh((f - 1) / (f + 1))."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a factor from √½ to √2
     factor = np.int64(bits - (exponent << 52)).view(np.float64)
@@ -81,7 +87,11 @@ def density(x: float, y: float) -> float:
 
 @inline
 def _propose(x: float, bits: np.uint64) -> tuple[float, float]:
-    """Draw Y given X from the envelope (4.8), and a level for the density to pass."""
+    """Draw Y given X from the envelope (4.8), and a level for the density to pass.
+
+    Y is v √((1 + x²) / (1 - v²)), for v uniform on (-1, 1). The level is uniform below
+    `ENVELOPE` times the envelope at that point.
+    """
     v = 2 * counter.uniform(bits) - 1
     radius = math.sqrt((1 + x * x) / (1 - v * v))  # the root of 1 + x² + y²
     level = ENVELOPE / math.pi * counter.uniform(counter.fold(bits, 0))

@@ -5,6 +5,13 @@ and one huge draw spoils every sum after it. Here each node has moments in its o
 coordinate, and a piece adds up the few nodes that tile it, so it meets no draw from
 outside itself.
 
+A `Tree` is a heap over a run of cells, whose leaves `motion` draws and whose inner
+nodes `combine` fills. On a node of width w, a polynomial with the local coefficients
+a[j] has the integral ``w ** (1 / norm) * sum(a[j] * moments[node, j])``. `integrate`
+walks down from the root until a density is one such polynomial on the node, and
+`integrate_inside` goes on below a leaf. Both walk without recursion: a row of their
+`stack` is a node, and the first and last piece of the density that meet it.
+
 Stored sketches depend on every rule and constant here, so none may ever change.
 """
 
@@ -74,12 +81,18 @@ class Sums(NamedTuple):
 
 @inline
 def _root(x: float, norm: int) -> float:
+    """Return x**(1 / norm): how the motion's scale grows with the width."""
     return x if norm == 1 else math.sqrt(x)
 
 
 @kernel
 def combine(tree: Tree, norm: int) -> None:
-    """Fill the inner nodes, whose moments are zero so far, from the cells."""
+    """Fill the inner nodes, whose moments are zero so far, from the cells.
+
+    If the halves have the shares a and b of a node, its coordinate is a u on the left
+    and a + b u on the right. So, by the binomial theorem and with r = 1 / norm,
+    moment[j] = a**(r + j) left[j] + b**r Σ C(j, i) a**(j - i) b**i right[i].
+    """
     lows, highs, degrees, moments = tree
     for node in range(len(lows) // 2 - 1, 0, -1):
         left, right = 2 * node, 2 * node + 1
@@ -123,8 +136,10 @@ def _project(
 ) -> float:
     """Put in ``out[0]`` the least-squares polynomial of some pieces over a span.
 
-    The span is an origin and two offsets from it. Return the integral of the residual's
-    power `norm`; for norm 1, its upper bound by the Cauchy-Schwarz inequality.
+    It is the Legendre series Σ (2n + 1) <f, P_n> P_n, by Gaussian quadrature on each
+    piece. The span is an origin and two offsets from it. A second pass returns the
+    integral of the residual's power `norm`; for norm 1, its upper bound by the
+    Cauchy-Schwarz inequality.
     """
     origin, low, high = span
     for j in range(degree + 1):

@@ -30,6 +30,7 @@ from skl1proj.cluster._medoids import swap_search
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.cluster._seeding import rows_near, seed_rows
 from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._names import resolve_metric
 from skl1proj.metrics._xi import Rho
 
 _METRICS = {"manhattan": Manhattan, "xi": Rho}
@@ -50,7 +51,8 @@ class KMedians(
         The number of clusters, at most the number of rows.
     metric : {"manhattan", "xi"}, default="manhattan"
         "manhattan" is for dense or sparse data, and "xi" for the output of
-        `XiMetricTransformer`.
+        `XiMetricTransformer`. "l1", "cityblock" and `~skl1proj.metrics.xi_distance`
+        are accepted too.
     centers : {"median", "medoid"}, default="median"
         Whether a centre is its cluster's coordinate-wise median, or a row of X. Medians
         need not lower the "xi" cost, so there the best iteration is kept.
@@ -67,7 +69,8 @@ class KMedians(
         Medians stop when no label changes, or no centre moves by more than `tol` times
         the mean distance from a row to its centre; under "xi", also after 20 iterations
         without a gain. Medoids stop when a round lowers the cost by no more than this
-        share.
+        share. Rows over 100 times as far from their centre as the median row count in
+        neither that mean nor that cost.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores. Results do not change.
     random_state : int, RandomState or Generator, default=None
@@ -114,7 +117,7 @@ class KMedians(
         self,
         n_clusters: int = 8,
         *,
-        metric: str = "manhattan",
+        metric: Any = "manhattan",
         centers: str = "median",
         init: Any = "k-means++",
         n_init: int | str = "auto",
@@ -153,14 +156,19 @@ class KMedians(
             The fitted estimator.
         """
         self._check_params()
+        metric = resolve_metric(self.metric, _METRICS)
         self._forget()
-        self._metric = self.metric
+        self._metric = metric
         points = self._points(X, sample_weight, reset=True, order="C")
         self._check_size(points.X)
         # RandomState, because NumPy never changes its stream and `init` expects one.
         rng = np.random.RandomState(divmod(resolve_seed(self.random_state), 2**32))
         runs = (self._run(points, rng) for _ in range(self._count_starts()))
-        self._store(min(runs, key=lambda run: run.cost), points.weights)
+        best = next(runs)
+        for run in runs:
+            if points.gain(best.distances, run.distances) > 0:
+                best = run
+        self._store(best, points.weights)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
@@ -227,7 +235,6 @@ class KMedians(
 
     def _check_params(self) -> None:
         check_int("n_clusters", self.n_clusters)
-        check_option("metric", self.metric, _METRICS)
         check_option("centers", self.centers, ["median", "medoid"])
         if np.isscalar(self.init) or self.init is None:
             check_option("init", self.init, ["k-means++", "random"])

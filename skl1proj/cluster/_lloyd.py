@@ -5,6 +5,7 @@ import numpy as np
 from skl1proj._parallel import progress
 from skl1proj._rows.reading import stack
 from skl1proj._typing import Array, Data
+from skl1proj.cluster._assignment import Assignment, assignment_for
 from skl1proj.cluster._medians import medians, members
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.metrics._exact import Manhattan
@@ -22,49 +23,61 @@ def lloyd(
     lose about twice as much in L1.
     """
     descends = isinstance(points.distance, Manhattan)
-    best = state = _assign(points, start, 0)
-    stale = np.arange(start.shape[0])
+    rows = assignment_for(points, start.shape[0])
+    centers, stale = _assign(rows, start), np.arange(start.shape[0])
+    best = None if descends else _snapshot(rows, centers, 0)
     for n_iter in progress(range(1, max_iter + 1), max_iter, label):
-        before, state = state, _assign(points, _moved(points, state, stale), n_iter)
-        centers, labels = state.centers, state.labels
-        if descends or state.cost < best.cost:
-            best = state
-        changed = (labels != before.labels) & (points.weights > 0)
-        stale = np.union1d(labels[changed], before.labels[changed])
-        limit = tol * (state.cost / points.weights.sum())
-        settled = not len(stale) or _within(points, before.centers, centers, limit)
-        if settled or n_iter >= best.n_iter + _PATIENCE:
+        before, labels = centers, rows.labels
+        centers = _assign(rows, _moved(points, centers, labels, stale))
+        changed = (rows.labels != labels) & (points.weights > 0)
+        stale = np.union1d(rows.labels[changed], labels[changed])
+        if best is not None:
+            best = min(best, _snapshot(rows, centers, n_iter), key=lambda s: s.cost)
+            if n_iter >= best.n_iter + _PATIENCE:
+                break
+        if not len(stale) or _settled(rows, before, centers, tol):
             break
-    return best._replace(n_iter=state.n_iter)
+    return (best or _snapshot(rows, centers, n_iter))._replace(n_iter=n_iter)
 
 
-def _moved(points: Points, state: Clustering, stale: Array) -> Data:
+def _snapshot(rows: Assignment, centers: Data, n_iter: int) -> Clustering:
+    distances = rows.distances()
+    return Clustering(
+        centers, rows.labels, distances, rows.points.cost(distances), n_iter
+    )
+
+
+def _moved(points: Points, centers: Data, labels: Array, stale: Array) -> Data:
     """Return the centres, with the `stale` ones at the medians of their clusters."""
-    groups = members(points, state.labels, state.centers.shape[0])
+    groups = members(points, labels, centers.shape[0])
     moving = [cluster for cluster in stale if len(groups[cluster])]
-    targets = medians(points, [groups[cluster] for cluster in moving])
-    return _replaced(state.centers, moving, targets)
+    targets = medians(points, [groups[cluster] for cluster in moving], centers[moving])
+    return _replaced(centers, moving, targets)
 
 
-def _assign(points: Points, centers: Data, n_iter: int) -> Clustering:
-    """Assign the rows, after moving the centres without any to the farthest rows.
+def _assign(rows: Assignment, centers: Data) -> Data:
+    """Assign the rows, and return the centres: those without any move to far rows.
 
     A centre so moved keeps its row, so this ends. Clusters stay empty only if every
     row of any weight lies on a centre.
     """
+    points = rows.points
     while True:
-        distances, labels = points.nearest(centers)
-        sizes = np.bincount(labels, points.weights, centers.shape[0])
+        rows.move(centers)
+        sizes = np.bincount(rows.labels, points.weights, centers.shape[0])
         empty = np.flatnonzero(sizes == 0).tolist()
-        gaps = np.where(points.weights > 0, distances, 0)
-        if not empty or not gaps.any():
-            return Clustering(centers, labels, points.cost(distances), n_iter)
-        rows: list[np.intp] = []
-        while len(rows) < len(empty) and gaps.any():
-            rows.append(gaps.argmax())
-            gaps = np.minimum(gaps, points.distances(points.X[rows[-1:]])[0])
-        farthest = points.centers_at(np.array(rows))
-        centers = _replaced(centers, empty[: len(rows)], farthest)
+        if not empty:
+            return centers
+        gaps = np.where(points.weights > 0, rows.distances(), 0)
+        if not gaps.any():
+            return centers
+        far: list[np.intp] = []
+        while len(far) < len(empty) and gaps.any():
+            far.append(gaps.argmax())
+            gaps = np.minimum(gaps, points.distances(points.X[far[-1:]])[0])
+        centers = _replaced(
+            centers, empty[: len(far)], points.centers_at(np.array(far))
+        )
 
 
 def _replaced(centers: Data, clusters: list[int], new: Data) -> Data:
@@ -74,9 +87,13 @@ def _replaced(centers: Data, clusters: list[int], new: Data) -> Data:
     return stack([centers, new])[order]
 
 
-def _within(points: Points, before: Data, after: Data, limit: float) -> bool:
-    """Tell whether no centre moved farther than `limit`."""
-    return all(
-        points.distance.block(before[[cluster]], after[[cluster]])[0, 0] <= limit
-        for cluster in range(before.shape[0])
-    )
+def _settled(rows: Assignment, before: Data, after: Data, tol: float) -> bool:
+    """Tell whether no centre moved by more than `tol` times a typical distance."""
+    points, farthest = rows.points, 0.0
+    with np.errstate(all="ignore"):  # this is no less, and needs no new distances
+        rough = 1.001 * tol * np.average(rows.upper, weights=points.weights)
+    for cluster in np.flatnonzero((before != after).sum(axis=1)):
+        move = points.distance.block(before[[cluster]], after[[cluster]])[0, 0]
+        if (farthest := max(farthest, move)) > rough:
+            return False
+    return farthest <= tol * (points.tame_cost(rows.distances()) / points.weights.sum())

@@ -23,11 +23,10 @@ class _Medoids:
     def __init__(self, points: Points, rows: Array) -> None:
         self.points, self.rows = points, rows.copy()
         self.values, self.labels = points.two_nearest(points.X[rows])
-        self.cost = points.cost(self.values[0])
         self.tried = np.zeros(len(points), bool)  # as a row near a median
 
-    def offer(self, candidates: Array) -> None:
-        """Swap in each candidate that lowers the cost, the most promising first."""
+    def offer(self, candidates: Array, least: float) -> None:
+        """Swap in each candidate that gains over `least`, the most promising first."""
         distances = self.points.distances(self.points.X[candidates])
         parts = run(
             lambda part: [self._price(row)[0] for row in distances[part]],
@@ -37,7 +36,7 @@ class _Medoids:
         changes = np.concatenate(parts)
         for best in np.argsort(changes, kind="stable")[: np.sum(changes < 0)]:
             change, leaving = self._price(distances[best])
-            if change < -_LEAST_GAIN * self.cost:
+            if change < -least:
                 self._swap(leaving, candidates[best], distances[best])
 
     def _price(self, distances: Array) -> tuple[float, int]:
@@ -51,7 +50,6 @@ class _Medoids:
         touched = np.flatnonzero(lost | (distances <= self.values[1]))
         found = self.points.only(touched).two_nearest(self.points.X[self.rows])
         self.values[:, touched], self.labels[:, touched] = found
-        self.cost = self.points.cost(self.values[0])
 
 
 def swap_search(
@@ -64,22 +62,26 @@ def swap_search(
 ) -> Clustering:
     """Offer rounds of candidates, until one lowers the cost by a share `tol` or less.
 
-    Every swap is priced on all the rows, so the cost only falls.
+    Every swap is priced on all the rows, so the cost only falls. The share is of
+    the cost without the wild rows.
     """
     medoids, distinct, n_iter = _Medoids(points, start), _distinct_rows(points), 0
     # Wide rows are worth reading for many candidates at once, and narrow ones are not.
     batch = np.clip(entries_per_row(points.X) / 8, 8, 64)
     for _ in progress(range(max_iter), max_iter, label):
         n_iter += 1
-        before = medoids.cost
-        few = len(distinct) <= _ALL_ROWS or before == 0
+        before = medoids.values[0].copy()
+        scale = points.tame_cost(before)
+        few = len(distinct) <= _ALL_ROWS or scale == 0
         candidates = distinct if few else _candidates(medoids, distinct, rng)
         for part in blocks(len(candidates), batch):
-            medoids.offer(candidates[part])
-        if before - medoids.cost <= tol * before:
+            medoids.offer(candidates[part], _LEAST_GAIN * scale)
+        if points.gain(before, medoids.values[0]) <= tol * scale:
             break
     centers, labels = points.centers_at(medoids.rows), medoids.labels[0].copy()
-    return Clustering(centers, labels, medoids.cost, n_iter, medoids.rows)
+    distances = medoids.values[0]
+    cost = points.cost(distances)
+    return Clustering(centers, labels, distances, cost, n_iter, medoids.rows)
 
 
 def _candidates(

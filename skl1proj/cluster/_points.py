@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.medians import move_to_medians
 from skl1proj._kernels.medoids import two_nearest
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row
@@ -20,6 +21,7 @@ _BLOCK_BYTES = 2**22
 _BLOCK_PAIRS = 2**18
 _BLOCK_NANOSECONDS = 5e7
 _THREADED_NANOSECONDS = 4e6  # on less work, starting threads costs more than they save
+_WILD = 100  # times the median distance from a row to its centre
 
 
 class Clustering(NamedTuple):
@@ -27,6 +29,7 @@ class Clustering(NamedTuple):
 
     centers: Data
     labels: Array
+    distances: Array
     cost: float
     n_iter: int
     medoids: Array | None = None
@@ -67,6 +70,19 @@ class Points:
         with np.errstate(over="ignore"):  # no BLAS, whose sums depend on its threads
             total = (self.weights * distances).sum()
         return float(refuse_overflow(total, "summed distances"))
+
+    def tame_cost(self, distances: Array) -> float:
+        """Return the cost without the wild rows, as a scale for tolerances."""
+        rows = np.flatnonzero((distances > 0) & (self.weights > 0))
+        if not len(rows):
+            return 0.0
+        median = np.zeros((1, 1))
+        move_to_medians(distances[:, None], [rows], self.weights, 0, median)
+        return self.cost(np.where(distances / _WILD > median[0], 0, distances))
+
+    def gain(self, before: Array, after: Array) -> float:
+        """Return the fall in cost, row by row: a wild row would swamp the two sums."""
+        return self.cost(before - after)
 
     def distances(self, centers: Data, dtype: DTypeLike = np.float64) -> Array:
         """Return all distances, with a row for each centre."""

@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skl1proj import XiMetricTransformer
 from skl1proj.cluster import KMedians, _points
-from skl1proj.metrics import xi
+from skl1proj.metrics import xi, xi_distance
 from skl1proj.metrics._exact import Manhattan
 
 DIGITS = load_digits().data[:1200]
@@ -192,6 +192,59 @@ def test_the_best_of_several_starts_is_kept():
 
     assert model.set_params(init=init).fit(SMALL).inertia_ == min(costs) < max(costs)
     assert not starts
+
+
+@pytest.mark.parametrize("wild", [1e7, -1e30])
+def test_a_wild_row_does_not_end_the_fit_early(rng, wild):
+    X = rng.normal(size=(1000, 20)) + rng.normal(size=(5, 20)).repeat(200, axis=0)
+    model = KMedians(5, init=X[:5])
+    clean = clone(model).fit(X)
+    model.fit(np.vstack([X, np.full(20, wild)]))
+    assert model.n_iter_ > 3
+    assert model.score(X) == pytest.approx(clean.score(X), rel=1e-3)
+
+
+def test_wild_rows_do_not_hide_the_gain_of_a_swap():
+    wild = 1e30 * np.eye(64)[:4]  # more than there are medoids to take them
+    model = KMedians(1, centers="medoid", init=SMALL[:1]).fit(SMALL)
+    dirty = clone(model).fit(np.vstack([SMALL, wild]))
+    assert dirty.medoid_indices_ == model.medoid_indices_ != 0
+
+
+def test_a_wild_row_does_not_hide_the_best_start():
+    def fit(X):
+        starts = [SMALL[i : i + 5] for i in range(10)]
+        return KMedians(5, init=lambda *_, **__: starts.pop()).fit(X).score(SMALL)
+
+    wild = np.vstack([SMALL, np.full(64, 1e30)])
+    assert fit(wild) == pytest.approx(fit(SMALL), rel=1e-3)
+
+
+def test_a_wild_row_that_wins_a_centre_leaves_the_others_alone(model):
+    labels = model.fit_predict(np.vstack([SMALL, np.full(64, 1e7)]))
+    assert np.sum(labels == labels[-1]) == 1
+    others = np.delete(model.cluster_centers_, labels[-1], axis=0)
+    again = clone(model).set_params(n_clusters=4, init=others).fit(SMALL)
+    assert_array_equal(again.cluster_centers_, others)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_a_large_constant_column_costs_float32_no_digits(model, form):
+    X = np.float32(SMALL / 16)
+    padded = np.hstack([X, np.full((200, 1), 1.7e9, np.float32)])
+    expected = clone(model).fit(X)
+    assert_array_equal(model.fit_predict(form(padded)), expected.labels_)
+    assert model.inertia_ == expected.inertia_
+
+
+@pytest.mark.parametrize(
+    ("alias", "name"),
+    [("l1", "manhattan"), ("cityblock", "manhattan"), (xi_distance, "xi")],
+)
+def test_other_spellings_of_a_metric_give_the_same_fit(model, alias, name):
+    other = pickle.loads(pickle.dumps(clone(model).set_params(metric=alias).fit(SMALL)))
+    assert_same_fit(model.set_params(metric=name).fit(SMALL), other)
+    assert_array_equal(other.predict(SMALL), model.labels_)
 
 
 def test_an_array_gives_one_start_and_is_not_modified(model):

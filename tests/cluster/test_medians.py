@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skl1proj._kernels.medians import column_medians
 from skl1proj.cluster import _medians
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
@@ -73,5 +72,22 @@ def test_groups_cut_into_panels_keep_their_medians(rng, monkeypatch, form):
 
 
 def test_an_even_split_of_subnormal_weights_ends():
-    A = np.arange(4.0)[:, None]
-    assert column_medians(A, np.full(4, 1e-320)) == [1.5]
+    assert median_of(np.arange(4.0)[:, None], np.full(4, 1e-320)) == [1.5]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("n_rows", [300, 301])
+def test_no_guess_or_spread_of_values_changes_a_median(rng, dtype, n_rows):
+    shape, largest = (n_rows, 150), np.finfo(dtype).max
+    columns = [
+        rng.normal(size=shape),
+        rng.poisson(0.7, shape),
+        rng.choice([-1, 1], shape) * float(largest) ** rng.uniform(-1, 1, shape),
+        rng.choice([-largest, 0, 1, largest], shape),
+    ]
+    X = np.hstack(columns).astype(dtype)
+    expected = np.median(X.astype(float) / 2, axis=0) * 2
+    for near in [0, X[0], expected, largest, -np.inf, np.nan]:
+        points = Points(X, np.ones(n_rows), Manhattan())
+        found = _medians.medians(points, [np.arange(n_rows)], near)[0]
+        assert_allclose(found, expected.astype(dtype), rtol=0, atol=1e-322)

@@ -35,16 +35,33 @@ def corrupt(share: float, seed: int) -> np.ndarray:
 
 
 # %%
-# Cluster the data with 4% of its values wrong, and show each wine at its true values
-# of two of the measurements.
+# Cluster the data with 4% of its values wrong, and show two of the 13 measurements.
 
-_, axes = plt.subplots(1, 2, figsize=(8, 3.8), layout="constrained")
+X = corrupt(0.04, seed=0)
 shown = [wine.feature_names.index(name) for name in ("alcohol", "flavanoids")]
+wrong = (clean != X)[:, shown].any(axis=1)
+figure, axes = plt.subplots(1, 2, figsize=(9, 4.6), layout="constrained")
 for ax, name in zip(axes, ["KMeans", "KMedians"], strict=True):
-    labels = models[name].fit_predict(corrupt(0.04, seed=0))
-    ax.scatter(*wine.data[:, shown].T, c=labels, s=18)
+    labels = models[name].fit_predict(X)
+    colors = np.array(["tab:blue", "tab:orange", "tab:green"])
+    ax.scatter(*X[:, shown].T, c=colors[labels], s=14)
+    ax.scatter(*X[wrong][:, shown].T, s=80, facecolors="none", edgecolors="red")
+    centers = models[name].cluster_centers_[:, shown]
+    ax.scatter(*centers.T, c=colors, s=170, marker="X", edgecolors="black")
     sizes = ", ".join(map(str, np.bincount(labels)))
-    ax.set(title=f"{name}: clusters of {sizes}", xlabel="Alcohol", ylabel="Flavanoids")
+    ax.set(
+        title=f"{name}: clusters of {sizes} wines",
+        xlabel="Alcohol, in standard deviations",
+        ylabel="Flavanoids, in standard deviations",
+    )
+    ax.set_xscale("symlog", linthresh=3, linscale=3)
+    ax.set_yscale("symlog", linthresh=3, linscale=3)
+    ticks = [-20, -3, -2, -1, 0, 1, 2, 3, 20]
+    ax.set_xticks(ticks, ticks)
+    ax.set_yticks(ticks, ticks)
+keys = ["Wine, in its cluster's colour", "Wrong alcohol or flavanoids", "Centre"]
+figure.legend(axes[1].collections, keys, loc="outside lower center", ncols=3)
+figure.suptitle("4% of all values are wrong; the axes are compressed beyond ±3")
 
 # %%
 # Then compare the clusters with the cultivars as the errors grow more frequent.
@@ -68,3 +85,7 @@ ax.set(
 )
 ax.legend()
 plt.show()
+
+# %%
+# With 4% of the values wrong ``KMeans`` has lost the cultivars, while ``KMedians`` does
+# nearly as well as on clean data.

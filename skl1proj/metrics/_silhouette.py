@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._checks.data import check_data, refuse_overflow
+from skl1proj._checks.data import check_pair, refuse_overflow
 from skl1proj._checks.params import check_int, resolve_seed
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import aligned
@@ -137,8 +137,9 @@ def _check(X: Any, labels: Any, metric: Any) -> tuple[Distance, Data, Array]:
     import pandas as pd
 
     name = resolve_metric(metric, _METRICS)
-    raw = name != "xi"
-    X = check_data(X, dtypes=KERNEL_TYPES if raw else FLOATS, sparse=raw)
+    raw, shift = name != "xi", name != "braycurtis"
+    dtypes = KERNEL_TYPES if raw else FLOATS
+    X = check_pair(X, None, names="XX", shift=shift, dtypes=dtypes, sparse=raw)[0]
     labels = np.asarray(labels)
     if labels.shape not in [(X.shape[0],), (X.shape[0], 1)]:
         raise ValueError(

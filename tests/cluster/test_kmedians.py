@@ -3,6 +3,7 @@ import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import dask.array as da
 import joblib
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skl1proj import XiMetricTransformer
+from skl1proj import PrecisionWarning, XiMetricTransformer
 from skl1proj.cluster import KMedians, _points
 from skl1proj.metrics import xi, xi_distance
 from skl1proj.metrics._exact import Manhattan
@@ -117,6 +118,8 @@ def test_too_few_distinct_rows_warn(model, metric, init):
         sp.csr_array,
         sp.coo_matrix,
         pd.DataFrame,
+        lambda X: da.from_array(X, (500, 40)),
+        lambda X: da.from_array(X, (500, 40)).map_blocks(sp.csr_array),
     ],
 )
 def test_other_forms_of_the_data_give_the_same_fit(model, form):
@@ -226,6 +229,13 @@ def test_a_wild_row_that_wins_a_centre_leaves_the_others_alone(model):
     others = np.delete(model.cluster_centers_, labels[-1], axis=0)
     again = clone(model).set_params(n_clusters=4, init=others).fit(SMALL)
     assert_array_equal(again.cluster_centers_, others)
+
+
+def test_integers_that_the_centres_cannot_hold_are_named(model):
+    X = SMALL.astype(np.int64)
+    X[:, 7] += 2**60 + 1
+    with pytest.warns(PrecisionWarning, match="olumn 7"):
+        model.fit(X)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])

@@ -60,6 +60,11 @@ def test_an_offset_and_a_wild_row_cost_the_others_no_digits(either_way):
     assert_allclose(found[:-1], silhouette_samples(X, Y), atol=1e-13)
 
 
+@pytest.mark.filterwarnings("error")
+def test_integers_past_float64_keep_their_differences():
+    assert silhouette_score(X.astype(np.int64) + 2**60, Y) == silhouette_score(X, Y)
+
+
 def test_equal_rows_score_zero(either_way):
     assert not silhouette_samples(np.ones((4, 2)), [0, 0, 1, 1]).any()
 

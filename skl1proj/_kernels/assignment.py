@@ -127,12 +127,10 @@ def reassign(
         for first in range(0, len(bounds), lanes):
             if not anywhere(load(bounds, first) < limit):
                 continue
-            for g in range(np.uint64(first), np.uint64(first + lanes)):
-                if bounds[g] < limit:
+            for g in range(first, first + lanes):
+                if bounds[np.uint64(g)] < limit:
                     bounds[g] = largest
-                    for center in range(
-                        np.int64(g) * size, min(np.int64(g + 1) * size, k)
-                    ):
+                    for center in range(g * size, min((g + 1) * size, k)):
                         which[count] = center
                         count += center != own
         _measure(row, centers, which, count, found)
@@ -141,5 +139,5 @@ def reassign(
             if distance < upper[i] or (distance == upper[i] and other < labels[i]):
                 other, labels[i] = labels[i], other
                 distance, upper[i] = upper[i], distance
-            g = np.uint32(other) // np.uint32(size)
-            bounds[g] = min(bounds[g], distance / MARGIN)
+            group = np.uint32(other) // np.uint32(size)
+            bounds[group] = min(bounds[group], distance / MARGIN)

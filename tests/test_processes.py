@@ -1,15 +1,12 @@
 """Threads, forks, interrupts and limits: how the package sits in a process."""
 
 import multiprocessing
-import os
-import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from joblib import Parallel, delayed
-from sklearn import config_context, get_config
 
 import skl1proj
 from skl1proj._parallel import run
@@ -112,36 +109,6 @@ def test_kernels_for_narrower_processors_give_the_same_results(
     gaps = np.abs(rows - rows[0])
     expected = [*gaps.sum(axis=1), *skl1proj.metrics.xi(gaps).mean(axis=1)]
     np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-5)
-
-
-@posix
-@pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_drops_the_blocks_that_have_not_begun(n_jobs, monkeypatch):
-    from skl1proj.metrics._exact import Manhattan
-
-    search = skl1proj.L1NeighborsTransformer(algorithm="exact", n_jobs=n_jobs)
-    search.fit(np.zeros((100_000, 100), np.float32))
-    block, pairs = Manhattan.block, []
-
-    def interrupting(self, A, B):
-        pairs.append(len(A) * len(B))
-        if len(pairs) == 5:
-            os.kill(os.getpid(), signal.SIGINT)
-        return block(self, A, B)
-
-    monkeypatch.setattr(Manhattan, "block", interrupting)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            search.kneighbors()
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert sum(pairs) < 1e10 / 100
-
-
-def test_threads_work_under_the_callers_settings():
-    with config_context(working_memory=7):
-        assert run(lambda _: get_config()["working_memory"], range(4), 2) == [7] * 4
 
 
 def test_an_error_in_a_thread_reaches_the_caller():

@@ -1,34 +1,47 @@
-"""Exact distances between dense rows of float32, float64 or uint8."""
+"""Exact distances between dense rows of float32, float64 or uint8.
+
+In float64 a pair's distance is summed in one order, by `manhattan` and by `pair`
+alike: each lane down a stretch of columns, then across the lanes, then the stretches.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.simd import VECTOR_BYTES, aligned, full, gaps, load, store, total
+from skl1proj._kernels.simd import (
+    VECTOR_BYTES,
+    aligned,
+    full,
+    gaps,
+    load,
+    load_as,
+    load_part,
+    store,
+    total,
+)
 from skl1proj._typing import Array
 
 # Four rows of this length stay in the first cache, and `_ROWS` of them in the second.
 # Each stretch is added to a float64, which also keeps float32 sums short.
 _STRETCH_BYTES = 4096
 _ROWS = 96
+_DOUBLES = np.zeros(1)
 
 
 @inline
 def _pack(X: Array, rows: range, start: int, stop: int, group: int, out: Array) -> None:
     """Copy a stretch of rows, padded with zeros, with `group` rows' vectors in turn."""
-    lanes = VECTOR_BYTES // X.itemsize
+    lanes = VECTOR_BYTES // out.itemsize
     whole, rest = divmod(stop - start, lanes)
     for n, i in enumerate(rows):
         source = i * X.shape[1] + start
         target = (n // group * group * (whole + (rest > 0)) + n % group) * lanes
         for _ in range(whole):
-            store(out, target, load(X, source))
+            store(out, target, load_as(X, source, out))
             source, target = source + lanes, target + group * lanes
         if rest:
-            store(out, target, full(X, 0))
-            for c in range(rest):
-                out[np.uint64(target + c)] = X.flat[np.uint64(source + c)]
+            store(out, target, load_part(X, source, rest, out))
 
 
 @inline
@@ -69,7 +82,7 @@ def _two_by_four(left: Array, at: int, right: Array, steps: int) -> tuple[Any, A
 
 @kernel
 def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) -> None:
-    lanes, stretch = VECTOR_BYTES // A.itemsize, _STRETCH_BYTES // A.itemsize
+    lanes, stretch = VECTOR_BYTES // left.itemsize, _STRETCH_BYTES // left.itemsize
     for top in range(0, len(A), _ROWS):
         bottom = min(top + _ROWS, len(A))
         for start in range(0, A.shape[1], stretch):
@@ -84,14 +97,32 @@ def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) ->
                     _flush(out, np.uint64(i + 1), np.uint64(j), sums[1])
 
 
-def manhattan(A: Array, B: Array) -> Array:
-    """Return the float64 matrix of L1 distances between rows of one type."""
-    length = min(_STRETCH_BYTES, A[0].nbytes + VECTOR_BYTES) // A.itemsize
-    left = aligned((min(len(A) + 1, _ROWS) * length,), A.dtype)
-    right = aligned((4 * length,), A.dtype)
+def manhattan(A: Array, B: Array, dtype: np.dtype) -> Array:
+    """Return the float64 matrix of L1 distances, subtracting in `dtype`."""
+    size = dtype.itemsize
+    length = min(_STRETCH_BYTES // size, A.shape[1] + VECTOR_BYTES // size)
+    left = aligned((min(len(A) + 1, _ROWS) * length,), dtype)
+    right = aligned((4 * length,), dtype)
     out = np.zeros((len(A) + len(A) % 2, len(B) + -len(B) % 4))  # whole blocks
     _add_manhattan(A, B, left, right, out)
     return out[: len(A), : len(B)]
+
+
+@inline
+def pair(A: Array, i: int, B: Array, j: int) -> float:
+    """Return the L1 distance of ``A[i]`` and ``B[j]``, in float64."""
+    width, lanes, stretch = A.shape[1], VECTOR_BYTES // 8, _STRETCH_BYTES // 8
+    result = 0.0
+    for start in range(0, width, stretch):
+        a, b, left = i * width + start, j * width + start, min(stretch, width - start)
+        sums = full(_DOUBLES, 0)
+        while left >= lanes:
+            sums = sums + gaps(load_as(A, a, sums), load_as(B, b, sums))
+            a, b, left = a + lanes, b + lanes, left - lanes
+        if left:
+            sums = sums + gaps(load_part(A, a, left, sums), load_part(B, b, left, sums))
+        result += total(sums)
+    return result
 
 
 @inline

@@ -1,37 +1,45 @@
-"""Keep the smallest distances seen so far, with ties going to the lowest index."""
+"""Keep the smallest distances seen so far, with ties going to the lowest index.
+
+Each row of `values` and `indices` is a max-heap: its first entry is its worst.
+"""
+
+import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._typing import Array
 
 
 @inline
-def _after(value: float, index: int, other: float, other_index: int) -> bool:
+def after(value: float, index: int, other: float, other_index: int) -> bool:
+    """Tell whether one entry ranks behind another. NaN ranks nowhere."""
     return (value > other) | ((value == other) & (index > other_index))
+
+
+@inline
+def replace_top(
+    values: Array, indices: Array, heap: int, size: int, value: float, index: int
+) -> None:
+    """Put an entry in the place of the worst of a heap's first `size`."""
+    i, node, parent = np.uint64(heap), 0, np.uint64(0)
+    while 2 * node + 1 < size:
+        node = 2 * node + 1
+        a, b = np.uint64(node), np.uint64(min(node + 1, size - 1))
+        node += after(values[i, b], indices[i, b], values[i, a], indices[i, a])
+        child = np.uint64(node)
+        if not after(values[i, child], indices[i, child], value, index):
+            break
+        values[i, parent], indices[i, parent] = values[i, child], indices[i, child]
+        parent = child
+    values[i, parent], indices[i, parent] = value, index
 
 
 @kernel
 def push(block: Array, offset: int, values: Array, indices: Array) -> None:
-    """Offer each row of `block`, whose columns count from `offset`, to its max-heap."""
-    size = values.shape[1]
+    """Offer each row of `block`, whose columns count from `offset`, to its heap."""
     for i in range(len(block)):
         worst = values[i, 0]
         for j in range(block.shape[1]):
             value, index = block[i, j], offset + j
-            if value > worst or not _after(worst, indices[i, 0], value, index):
-                continue
-            node = 0
-            while 2 * node + 1 < size:
-                child = 2 * node + 1
-                right = min(child + 1, size - 1)
-                child += _after(
-                    values[i, right],
-                    indices[i, right],
-                    values[i, child],
-                    indices[i, child],
-                )
-                if not _after(values[i, child], indices[i, child], value, index):
-                    break
-                values[i, node], indices[i, node] = values[i, child], indices[i, child]
-                node = child
-            values[i, node], indices[i, node] = value, index
-            worst = values[i, 0]
+            if value <= worst and after(worst, indices[i, 0], value, index):
+                replace_top(values, indices, i, values.shape[1], value, index)
+                worst = values[i, 0]

@@ -30,8 +30,7 @@ from numba.extending import (
     type_callable,
 )
 
-from skl1proj._kernels.sad import call_llvm
-from skl1proj._kernels.sad import sum_of_gaps
+from skl1proj._kernels.sad import call_llvm, sum_of_gaps
 from skl1proj._typing import Array
 
 FEATURES = (

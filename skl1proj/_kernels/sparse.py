@@ -1,6 +1,11 @@
 """Exact distances between sparse rows, at a cost that empty columns do not change.
 
 A matrix is the tuple (indptr, indices, data) of a canonical CSR matrix.
+
+The L1 distance is the sum of two norms less twice the rows' overlap: two entries of
+one sign overlap by the smaller, and others do not. Each row is first rounded to the
+last bit of its own norm. Then no sum of overlaps rounds, so its order is free, and a
+pair has one distance however the rows are indexed.
 """
 
 import math
@@ -22,8 +27,8 @@ from skl1proj._typing import Array
 
 Csr = tuple[Array, Array, Array]
 
-# A distance below this share of the two norms has lost four digits to cancellation.
-_CANCELLED = 1e-4
+# A distance below this share of the two norms has lost three digits to cancellation.
+_CANCELLED = 1e-3
 # A column with this share of the rows is stored whole, in tiles of four vectors.
 _COMMON = 0.08
 _LANES = VECTOR_BYTES // 8
@@ -51,6 +56,46 @@ def paired_powers(
     """Sum ``|A[first] - B[second]| ** p`` along the rows, in float64."""
     for pair in range(len(out)):
         out[pair] = _merge(A, first[pair], B, second[pair], p)
+
+
+@inline
+def _grain(X: Csr, i: int) -> float:
+    """Return a power of two whose multiples are exact up to the norm of row i."""
+    norm = 0.0
+    for entry in range(X[0][i], X[0][i + 1]):
+        norm += abs(X[2][entry])
+    return math.ldexp(1.0, max(math.frexp(norm)[1] - 52, -1022))
+
+
+@kernel
+def _rounded(X: Csr, start: int, stop: int) -> tuple[Array, Array]:
+    """Return the entries of some rows, each rounded to its grain, and their norms."""
+    first = X[0][start]
+    data, norms = np.empty(X[0][stop] - first), np.zeros(stop - start)
+    for i in range(start, stop):
+        grain = _grain(X, i)
+        inverse, norm = 1.0 / grain, 0.0
+        for entry in range(X[0][i], X[0][i + 1]):
+            value = data[entry - first] = np.rint(X[2][entry] * inverse) * grain
+            norm += abs(value)
+        # A norm that is too small for its grain is not to be trusted.
+        norms[i - start] = norm if grain > 1e-300 else np.nan
+    return data, norms
+
+
+@kernel
+def pair(A: Csr, i: int, B: Csr, j: int) -> float:
+    """Return the L1 distance of ``A[i]`` and ``B[j]``, as `Postings` does."""
+    (u, left), (v, right) = _rounded(A, i, i + 1), _rounded(B, j, j + 1)
+    a, b, shared = 0, 0, 0.0
+    while a < len(u) and b < len(v):
+        first, second = A[1][A[0][i] + a], B[1][B[0][j] + b]
+        if first == second and (u[a] > 0) == (v[b] > 0):
+            shared += min(abs(u[a]), abs(v[b]))
+        a, b = a + (first <= second), b + (second <= first)
+    both = left[0] + right[0]
+    distance = both - 2.0 * shared
+    return distance if distance > _CANCELLED * both else _merge(A, i, B, j, 1.0)
 
 
 @inline
@@ -160,41 +205,38 @@ def _add_common(A: Csr, tiles: Array, out: Array) -> None:
 
 
 @kernel
-def _norms(X: Csr) -> Array:
-    indptr, _, data = X
-    norms = np.zeros(len(indptr) - 1)
-    for i in range(len(norms)):
-        for entry in range(indptr[i], indptr[i + 1]):
-            norms[i] += abs(data[entry])
-    return norms
-
-
-@kernel
-def _subtract_from_norms(A: Csr, B: Csr, out: Array) -> None:
-    left, right = _norms(A), _norms(B)
+def _subtract_from_norms(A: Csr, B: Csr, left: Array, right: Array, out: Array) -> None:
     for i in range(len(left)):
+        row, doubtful = out[i], False
         for j in range(len(right)):
             both = left[i] + right[j]
-            distance = both - 2.0 * out[i, j]
+            distance = both - 2.0 * row[j]
             trusted = distance > _CANCELLED * both
-            out[i, j] = distance if trusted else _merge(A, i, B, j, 1.0)
+            row[j], doubtful = distance if trusted else -1.0, doubtful | (not trusted)
+        for j in range(len(right) if doubtful else 0):
+            if row[j] < 0:
+                row[j] = _merge(A, i, B, j, 1.0)
 
 
-def manhattan(A: Csr, B: Csr) -> Array:
-    """Return all L1 distances, as the sum of two norms less twice the rows' overlap.
+class Postings:
+    """An inverted index of the rows B: for each column, who has an entry there."""
 
-    Two entries of one sign overlap by the smaller; others do not overlap.
-    """
-    m, n = len(A[0]) - 1, len(B[0]) - 1
-    least = math.ceil(_COMMON * max(n, _TILE))
-    columns, starts, numbers, slots, n_common = _group(B[1], least)
-    tiles = aligned((-(-n // _TILE), n_common, _TILE), np.dtype(float))
-    rows, values = _fill(B, starts, numbers, slots, tiles)
-    out = np.zeros((m, len(tiles) * _TILE))
-    rest = _add_rare(A, (columns, starts, numbers, rows, values), out)
-    _add_common(rest, tiles, out)
-    _subtract_from_norms(A, B, out)
-    return out[:, :n]
+    def __init__(self, B: Csr) -> None:
+        n = len(B[0]) - 1
+        data, self.norms = _rounded(B, 0, n)
+        least = math.ceil(_COMMON * max(n, _TILE))
+        columns, starts, numbers, slots, n_common = _group(B[1], least)
+        self.tiles = aligned((-(-n // _TILE), n_common, _TILE), np.dtype(float))
+        rows, values = _fill((*B[:2], data), starts, numbers, slots, self.tiles)
+        self.rare = columns, starts, numbers, rows, values
+
+    def manhattan(self, A: Csr, B: Csr) -> Array:
+        """Return all L1 distances from A to B, the rows that were indexed."""
+        data, norms = _rounded(A, 0, len(A[0]) - 1)
+        out = np.zeros((len(norms), len(self.tiles) * _TILE))
+        _add_common(_add_rare((*A[:2], data), self.rare, out), self.tiles, out)
+        _subtract_from_norms(A, B, norms, self.norms, out)
+        return out[:, : len(self.norms)]
 
 
 @kernel

@@ -9,9 +9,8 @@ from skl1proj._checks.data import check_pair, refuse_overflow
 from skl1proj._kernels import dense, sparse
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, run
-from skl1proj._rows.lazy import partitions
 from skl1proj._rows.reading import entries_per_row
-from skl1proj._typing import KERNEL_TYPES, Array, Data, float_type, is_dask
+from skl1proj._typing import KERNEL_TYPES, Array, Data, float_type
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._search import pairwise, smallest
 
@@ -25,7 +24,10 @@ class Manhattan(Distance):
         if sp.issparse(A) or sp.issparse(B):
             return self._sparse_block(A, B) if sp.issparse(B) else self._mixed(A, B)
         dtype = np.dtype(np.uint8 if A.dtype == B.dtype == np.uint8 else _float(A, B))
-        return dense.manhattan(frozen(A, dtype), frozen(B, dtype))
+        return dense.manhattan(frozen(A, dtype), frozen(B, dtype), self._sums(dtype))
+
+    def _sums(self, dtype: np.dtype) -> np.dtype:
+        return dtype
 
     def _mixed(self, A: Data, B: Array) -> Array:
         """Compare sparse with dense rows, in whichever form B is cheaper to hold."""
@@ -37,7 +39,8 @@ class Manhattan(Distance):
     def _sparse_block(self, A: Data, B: Data) -> Array:
         if 8 * A.shape[0] < B.shape[0]:  # indexing B would cost more than the search
             return self._sparse_block(B, A).T
-        return sparse.manhattan(_csr(A), _csr(B))
+        indexed = csr_parts(B)
+        return sparse.Postings(indexed).manhattan(csr_parts(A), indexed)
 
     def pair_cost(self, B: Data) -> float:
         per_entry = 0.1 if sp.issparse(B) else 0.006 * B.dtype.itemsize - 0.002
@@ -47,13 +50,21 @@ class Manhattan(Distance):
         return 2048 if sp.issparse(B) else super().block_rows(B)
 
 
+class PreciseManhattan(Manhattan):
+    """The L1 distance in float64 throughout: the value that every search returns."""
+
+    def _sums(self, dtype: np.dtype) -> np.dtype:
+        return dtype if dtype == np.uint8 else np.dtype(float)
+
+
 def _float(A: Array, B: Array) -> type:
     narrow = {A.dtype.name, B.dtype.name} <= {"float32", "uint8"}
     return np.float32 if narrow else np.float64
 
 
-def _csr(X: Data) -> sparse.Csr:
-    X = sp.csr_array(X)
+def csr_parts(X: Data) -> sparse.Csr:
+    """Return rows in the form that the sparse kernels read."""
+    X = X if sp.issparse(X) else sp.csr_array(X)
     return (
         frozen(X.indptr, np.int64),
         frozen(X.indices, np.int64),
@@ -69,30 +80,14 @@ def paired_distances(
     p: float = 1.0,
     n_jobs: int | None = None,
 ) -> Array:
-    """Compute the Lp distances between ``A[first]`` and ``B[second]``, in float64.
-
-    B may be a Dask array.
-    """
+    """Compute the Lp distances between ``A[first]`` and ``B[second]``, in float64."""
     out = np.empty(len(first))
-    if is_dask(B):
-        import dask
-
-        shared, places, tasks = dask.delayed(A), [], []
-        for rows, part in partitions(B):
-            inside = np.flatnonzero((second >= rows.start) & (second < rows.stop))
-            if len(inside):
-                pairs = first[inside], second[inside] - rows.start
-                places.append(inside)
-                tasks.append(dask.delayed(paired_distances)(shared, part, *pairs, p, 1))
-        for inside, values in zip(places, dask.compute(*tasks), strict=True):
-            out[inside] = values
-        return out
 
     def fill(pairs: slice) -> None:
         U, i = _readable(A, first[pairs])
         V, j = _readable(B, second[pairs])
         if sp.issparse(U) or sp.issparse(V):
-            sparse.paired_powers(_csr(U), _csr(V), i, j, float(p), out[pairs])
+            sparse.paired_powers(csr_parts(U), csr_parts(V), i, j, float(p), out[pairs])
         else:
             dense.paired_powers(frozen(U), frozen(V), i, j, float(p), out[pairs])
 
@@ -156,7 +151,8 @@ def manhattan_distances(X: Any, Y: Any = None, *, n_jobs: int | None = None) -> 
     Returns
     -------
     ndarray of shape (n_samples_X, n_samples_Y)
-        The distances: float32 if both inputs are, and else float64.
+        The distances, computed in float64 and equal to those of a search among Y.
+        They are rounded to float32 if both inputs are float32.
 
     Examples
     --------
@@ -165,5 +161,5 @@ def manhattan_distances(X: Any, Y: Any = None, *, n_jobs: int | None = None) -> 
     array([[4.],
            [5.]])
     """
-    X, Y = check_pair(X, Y, names="XY", dtypes=KERNEL_TYPES)
-    return pairwise(Manhattan(), X, Y, float_type(X, Y), n_jobs)
+    X, Y = check_pair(X, Y, names="XY", dtypes=KERNEL_TYPES, shift=True)
+    return pairwise(PreciseManhattan(), X, Y, float_type(X, Y), n_jobs)

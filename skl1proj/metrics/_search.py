@@ -1,12 +1,10 @@
 """Scan all pairs in blocks: keep every distance, the nearest, or those in a radius.
 
-The searches hold one block of distances per thread. Their B may be a Dask array, which
-is then searched partition by partition.
+The searches hold one block of distances per thread.
 """
 
 import threading
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,13 +14,11 @@ from skl1proj._checks.params import check_output_size
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.selection import push
 from skl1proj._parallel import blocks, run
-from skl1proj._rows.lazy import partitions
-from skl1proj._typing import Array, Data, is_dask
+from skl1proj._typing import Array, Data
 from skl1proj.metrics._distance import Distance
 
 _BLOCK_NANOSECONDS = 5e7
 _BLOCK_PAIRS = 2**20
-_MERGED_AT_ONCE = 8
 
 
 def _scan(
@@ -85,23 +81,13 @@ def nearest(
     count: int,
     n_jobs: int | None = None,
     label: str | None = None,
-    offset: int = 0,
     ordered: bool = True,
 ) -> tuple[Array, Array]:
-    """Find up to `count` nearest rows of B, numbered from `offset`, for each row of A.
+    """Find up to `count` nearest rows of B for each row of A.
 
     Return their values, not yet finished, and their indices: in order of both, unless
     the caller can do without `ordered` results.
     """
-    if is_dask(B):
-        import dask
-
-        tasks = _over_partitions(nearest, distance, A, B, count)
-        while len(tasks) > 1:
-            groups = blocks(len(tasks), _MERGED_AT_ONCE)
-            tasks = [dask.delayed(_merge)(tasks[group], count) for group in groups]
-        return tasks[0].compute()
-
     values = np.full((A.shape[0], min(count, B.shape[0])), np.inf)
     indices = np.full(values.shape, np.iinfo(np.intp).max)
     locks: dict[int, threading.Lock] = {}
@@ -109,7 +95,7 @@ def nearest(
     def keep(rows: slice, columns: slice, block: Array) -> None:
         block = frozen(block)
         with locks.setdefault(rows.start, threading.Lock()):
-            push(block, offset + columns.start, values[rows], indices[rows])
+            push(block, columns.start, values[rows], indices[rows])
 
     _scan(distance, A, B, keep, n_jobs, label)
     return smallest(values, indices, count) if ordered else (values, indices)
@@ -125,48 +111,45 @@ def smallest(values: Array, indices: Array, count: int) -> tuple[Array, Array]:
     return np.take_along_axis(values, order, 1), np.take_along_axis(indices, order, 1)
 
 
-def _merge(results: Sequence[tuple[Array, Array]], count: int) -> tuple[Array, Array]:
-    values, indices = map(np.hstack, zip(*results, strict=True))
-    return smallest(values, indices, count)
+class Matches:
+    """The pairs that a search by radius has found, refused once they are too many."""
+
+    def __init__(self) -> None:
+        none = np.empty(0, np.intp)
+        self._found: list[tuple[Array, ...]] = [(none, none, np.empty(0))]
+        self._total, self._lock = 0, threading.Lock()
+
+    def expect(self, count: int) -> None:
+        """Refuse `count` more pairs if they would pass the limit."""
+        check_output_size((self._total + count, 3), float, "Use a smaller radius.")
+
+    def add(self, queries: Array, rows: Array, distances: Array) -> None:
+        """Keep some pairs. Any thread may call this."""
+        with self._lock:
+            self.expect(len(queries))
+            self._total += len(queries)
+            self._found.append((queries, rows, distances))
+
+    def arrays(self) -> tuple[Array, ...]:
+        """Return the queries, rows and distances of all pairs, in no order."""
+        return tuple(map(np.concatenate, zip(*self._found, strict=True)))
 
 
 def within(
     distance: Distance,
     A: Data,
     B: Data,
-    radius: float,
+    radii: Array,
     n_jobs: int | None = None,
     label: str | None = None,
-    offset: int = 0,
 ) -> tuple[Array, ...]:
-    """Return the rows of A, rows of B and distances of the pairs within `radius`."""
-    found: list[tuple[Array, ...]] = []
-    total = 0
+    """List the rows of A, rows of B and distances of pairs within A's `radii`."""
+    matches = Matches()
 
     def keep(rows: slice, columns: slice, block: Array) -> None:
-        nonlocal total
         block = refuse_overflow(distance.finish(block, A.shape[1]), "distances")
-        i, j = np.nonzero(block <= np.float64(radius))
-        total += len(i)
-        check_output_size((total, 3), float, "Use a smaller radius.")
-        found.append((i + rows.start, j + columns.start + offset, block[i, j]))
+        i, j = np.nonzero(block <= radii[rows, None])
+        matches.add(i + rows.start, j + columns.start, block[i, j])
 
-    if is_dask(B):
-        import dask
-
-        found += dask.compute(*_over_partitions(within, distance, A, B, radius))
-    else:
-        _scan(distance, A, B, keep, n_jobs, label)
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
-
-
-def _over_partitions(
-    search: Callable[..., Any], distance: Distance, A: Data, B: Any, limit: float
-) -> list[Any]:
-    import dask
-
-    shared = dask.delayed(A)
-    return [
-        dask.delayed(search)(distance, shared, part, limit, n_jobs=1, offset=rows.start)
-        for rows, part in partitions(B)
-    ]
+    _scan(distance, A, B, keep, n_jobs, label)
+    return matches.arrays()

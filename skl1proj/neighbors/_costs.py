@@ -1,4 +1,4 @@
-"""A model of what each search path costs.
+"""A model of what each kind of index costs.
 
 The constants are nanoseconds on one core of a current x86 processor. Only their ratios
 matter. No clock is read, so the same data and seed always give the same choice.
@@ -11,14 +11,73 @@ from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Data
 from skl1proj.metrics._estimates import METHODS
 from skl1proj.metrics._exact import Manhattan
+from skl1proj.neighbors._indexes.centers import n_cells
+
+LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
+
+_KEY = 1.0
+_TERM = {"bytes": 0.008, "cauchy": 0.06}  # one column of one key
+_CALLS = 3_000  # the bookkeeping of a query in cells
+_CALIBRATION = 2e7
+
+
+def assumed_queries(n_rows: int) -> float:
+    """Return the number of queries over which the cost of `fit` is spread."""
+    return max(n_rows / 10, 1_000)
+
+
+def tree_pays(n_rows: int, width: int) -> bool:
+    """Tell whether a k-d tree beats the scan: its work doubles with each column."""
+    return width <= 3 or (width <= 12 and 2**width * 32 <= n_rows)
 
 
 class Costs:
-    """The time of one query, for `n_rows` training rows like those in `sample`."""
+    """The time of a query and its share of `fit`, for rows like those in `sample`."""
+
+    def __init__(self, sample: Data, n_rows: int) -> None:
+        self.n_rows, self.n_cells = n_rows, n_cells(n_rows)
+        self.n_queries = assumed_queries(n_rows)
+        self.width = entries_per_row(sample)
+        sparse = sp.issparse(sample)
+        self.candidate = 100 + self.width * (
+            10 if sparse else 0.1 + sample.itemsize / 16
+        )
+        self._projected = 0.5 if sparse else 0.05
+        self.plain = n_rows * Manhattan().pair_cost(sample)
+
+    def scan(self, reranked: float) -> float:
+        """Return the cost of the exact scan, if its bound leaves so many rows."""
+        keys = self.n_rows * (_KEY + _TERM["bytes"] * self.width)
+        query = min(keys + reranked * self.candidate, self.plain)
+        return query + self.n_rows * self.width / self.n_queries
+
+    def query(self, codes: str, length: int, scanned: float, reranked: float) -> float:
+        """Return the cost of a query in cells that have been built."""
+        keys = (self.n_cells + scanned) * (2 * _KEY + 1.5 * _TERM[codes] * length)
+        return _CALLS + self._encoding(codes, length) + keys + reranked * self.candidate
+
+    def cells(self, codes: str, length: int, reranked: float) -> float:
+        """Return the cost of cells that are yet to be built, if the data suits them."""
+        key = _KEY + _TERM[codes] * length
+        row = self._encoding(codes, length) + (3 * self.n_cells + 300) * key
+        scanned = min(self.n_rows, 10 * self.n_rows / self.n_cells)
+        build = self.n_rows * row + _CALIBRATION
+        return self.query(codes, length, scanned, reranked) + build / self.n_queries
+
+    def _encoding(self, codes: str, length: int) -> float:
+        work = length if codes == "bytes" else self._projected * self.width * length
+        return 0.3 * self.width + work
+
+
+class FixedCosts:
+    """The time of one query that scans all sketches, and of a plain exact one.
+
+    Explicit settings keep their results, so these constants stay as they are.
+    """
 
     def __init__(self, sample: Data, n_rows: int, method: str) -> None:
         self.n_rows = n_rows
-        self.n_queries = max(n_rows / 10, 1_000)  # assumed, to spread the cost of fit
+        self.n_queries = assumed_queries(n_rows)
         self._per_component = METHODS[method].nanoseconds
         entries = entries_per_row(sample)
         if sp.issparse(sample):

@@ -1,26 +1,31 @@
-"""Choose the path, the sketch size and the candidates, from a measured recall."""
+"""Choose the kind of index, from a sample of the rows and a model of the costs."""
 
 import math
-from dataclasses import dataclass, replace
+from functools import partial
 
-import numpy as np
+import scipy.sparse as sp
 
-from skl1proj._rows.reading import sample, take
-from skl1proj._typing import Array, Data
-from skl1proj.metrics._exact import Manhattan
-from skl1proj.metrics._search import nearest
-from skl1proj.neighbors._costs import Costs
-from skl1proj.neighbors._index import Index
+from skl1proj._kernels.jit import frozen
+from skl1proj._rows.reading import stack
+from skl1proj._typing import Data, is_dask
+from skl1proj.neighbors._calibration import calibrate
+from skl1proj.neighbors._costs import LEAST_GAIN, Costs, tree_pays
+from skl1proj.neighbors._fixed_effort import plan_fixed_effort
+from skl1proj.neighbors._indexes.base import Index, Work
+from skl1proj.neighbors._indexes.cells import Cells
+from skl1proj.neighbors._indexes.inverted import Inverted
+from skl1proj.neighbors._indexes.partitioned import LazyPartitioned, Partitioned
+from skl1proj.neighbors._indexes.scan import PlainScan, scan
+from skl1proj.neighbors._indexes.sketches import RerankedSketches, Sketches
+from skl1proj.neighbors._indexes.tree import Tree, fits_tree
+from skl1proj.neighbors._settings import Settings
+from skl1proj.neighbors._trials import Sample, Trial, generator
 
-_SIZES = (128, 64, 256, 512, 1024)  # in the order in which they are considered
-_MOST_CANDIDATES = 2**14
-_GROUP_ROWS, _GROUP_JUMP = 128, 1.15
-_LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
-_STANDARD_ERRORS = 2.5  # the margin, for the luck of the sample
+_BUILDS = 2  # the most codes on which cells are built and measured
 
 
 class LowRecallWarning(UserWarning):
-    """The sketches find fewer of the true neighbours than `target_recall` asks.
+    """The search finds fewer of the true neighbours than `target_recall` asks.
 
     Examples
     --------
@@ -31,185 +36,110 @@ class LowRecallWarning(UserWarning):
     """
 
 
-@dataclass(frozen=True)
-class Plan:
-    """An index, the candidates to re-rank (None for no sketches), and the recall."""
-
-    index: Index
-    n_candidates: int | None
-    recall: float
-
-
-class _Apart(Manhattan):
-    """L1 with copies at infinity: they are easy to find, and new queries lack them."""
-
-    def block(self, A: Data, B: Data) -> Array:
-        distances = super().block(A, B)
-        return np.where(distances == 0, np.inf, distances)
-
-
-def _group_sizes(distances: Array) -> Array:
-    """Count each row's near copies: the neighbours before a jump in the distances.
-
-    Repeated measurements and augmented images have them. A new query has none, and
-    its neighbours are much harder to find.
-    """
-    near, far = distances[:, :-1][:, :_GROUP_ROWS], distances[:, 1 : _GROUP_ROWS + 1]
-    jumps = (near > 0) & np.isfinite(far) & (far / _GROUP_JUMP > near)
-    return (jumps * np.arange(1, jumps.shape[1] + 1)).max(axis=1, initial=0)
-
-
-def probe_size(target: float) -> int:
-    """Return how many rows it takes to tell a recall of `target` from a lower one."""
-    return int(np.clip(6 / max(1 - target, 1e-9), 128, 1024))
-
-
-class Probe:
-    """Sampled training rows as queries, with their true neighbours."""
-
-    def __init__(
-        self, index: Index, count: int, target: float, *, copies: bool = False
-    ) -> None:
-        self.target = target
-        self.ids = sample(index.rows.shape[0], probe_size(target), index.seed)
-        self.rows = take(index.rows, self.ids)
-        width = count + copies
-        values, found = nearest(
-            Manhattan() if copies else _Apart(),
-            self.rows,
-            index.rows,
-            width + _GROUP_ROWS,
-            index.n_jobs,
-            index.label("Measuring recall"),
-        )
-        # Each query has two truths: its neighbours, and those beyond its own group.
-        self.skipped = np.outer(_group_sizes(values), [0, 1]).repeat(width, axis=1)
-        places = self.skipped + np.tile(np.arange(width), 2)
-        exists, places = places < found.shape[1], places % found.shape[1]
-        values, self.truth = (np.take_along_axis(a, places, 1) for a in (values, found))
-        self.real = exists & np.isfinite(values) & (self.truth != self.ids[:, None])
-        self.radii = np.where(self.real, values, 0).max(axis=1, keepdims=True)
-
-    def crowding(self, sizes: list[int]) -> dict[int, float]:
-        """Give for each size the share of rows that it cannot tell from a neighbour.
-
-        These are the rows within one standard error of the farthest true neighbour.
-        """
-        queries = slice(0, 128)
-        distances = _Apart().block(self.rows[queries], self.rows[queries])
-        errors = {k: math.exp(math.pi / 2 / math.sqrt(k)) for k in sizes}
-        radii = self.radii[queries]
-        with np.errstate(over="ignore"):
-            return {k: float(np.mean(distances < radii * errors[k])) for k in sizes}
-
-    def ranks(self, index: Index, depth: int) -> Array:
-        """Say how many candidates find each true neighbour; inf if `depth` do not."""
-        found = index.scan(take(index.sketches, self.ids), depth + _GROUP_ROWS, None)[1]
-        ranks = np.zeros(self.truth.shape)
-        for row, (candidates, truth) in enumerate(zip(found, self.truth, strict=True)):
-            order = np.argsort(candidates)
-            places = order[np.searchsorted(candidates[order], truth) % len(order)]
-            ranks[row] = np.where(candidates[places] == truth, places + 1, np.inf)
-        return ranks - self.skipped
-
-    def recalls(self, ranks: Array, n_candidates: int) -> Array:
-        """Return the recall of each query, by the worse of its two truths."""
-        real = self.real.reshape(len(ranks), 2, -1)
-        missed = (real & (ranks.reshape(real.shape) > n_candidates)).sum(axis=2)
-        return 1 - (missed / np.maximum(1, real.sum(axis=2))).max(axis=1)
-
-    def reaches_target(self, ranks: Array, n_candidates: int) -> bool:
-        """Tell whether the recall is on target with a margin."""
-        # One poor query is added, so that a sample without a miss still has a spread.
-        recalls = np.append(self.recalls(ranks, n_candidates), 0.5)
-        margin = _STANDARD_ERRORS * recalls.std() / math.sqrt(len(recalls))
-        return bool(recalls.mean() - margin >= self.target)
-
-    def plan(self, index: Index, least: int, most: int) -> tuple[Plan, bool]:
-        """Find the fewest candidates that reach the target, and say if any do."""
-        n_rows = index.rows.shape[0]
-        most = min(n_rows, max(least, most))
-        n_candidates, depth = min(least, most), 0
-        while True:
-            if n_candidates > depth:
-                depth = min(most, max(1024, 4 * n_candidates))
-                ranks = self.ranks(index, depth)
-            reached = n_candidates == n_rows or self.reaches_target(ranks, n_candidates)
-            if reached or n_candidates == most:
-                recall = float(self.recalls(ranks, n_candidates).mean())
-                return Plan(index, n_candidates, recall), reached
-            n_candidates = min(most, math.ceil(1.05 * n_candidates))
-
-
-def sketch_type(rows: Data) -> type:
-    """Pick float32, which scans twice as fast, unless these rows outrange it."""
-    peak = float(abs(rows).max())
-    return np.float32 if 1e-12 < peak < 1e12 else np.float64
-
-
-def plan_search(
-    index: Index,
-    count: int,
-    target: float,
-    *,
-    forced: bool,
-    n_components: int | None,
-    n_candidates: int | None,
-) -> Plan:
-    """Plan the cheapest search that reaches the target; by sketches, if `forced`."""
-    n_rows = index.rows.shape[0]
-    rows = take(index.rows, sample(n_rows, probe_size(target), index.seed))
-    costs = Costs(rows, n_rows, index.method)
-    sizes = [n_components] if n_components else list(_SIZES)
-    least = max(count + 1, n_candidates or 2 * count + 20)
-    most = n_candidates or _MOST_CANDIDATES
-
-    best, best_rank = Plan(index, None, 1.0), (math.inf, math.inf)
+def plan(X: Data, settings: Settings, work: Work) -> Index:
+    """Build the index that serves these settings best."""
+    if settings.keeps_rows and hasattr(X, "flags"):
+        X = frozen(X)  # re-ranking reads whole rows
+    if settings.fixed_effort and settings.algorithm != "exact":
+        if (index := plan_fixed_effort(X, settings, work)) is not None:
+            return index
+        settings = settings._replace(algorithm="exact")
+    if is_dask(X):
+        return LazyPartitioned.build(X, partial(plan, settings=settings, work=Work()))
+    if settings.metric != "manhattan":
+        return PlainScan(X, settings.metric)
+    forced = settings.algorithm == "sketch"
     if not forced:
-        best_rank = 0, costs.exact / _LEAST_GAIN
-        most = min(most, int(costs.exact / costs.candidate))
-        probing = costs.exact * rows.shape[0] / costs.n_queries
-        hope = costs.sketch_from_scratch(sizes[0], n_candidates or 10 * count)
-        if target == 1 or hope + probing >= best_rank[1]:
-            return best
+        if sp.issparse(X):
+            return Inverted.restore(X, work)
+        if tree_pays(*X.shape) and fits_tree(X):
+            return Tree.restore(X)
+        if settings.algorithm == "exact" or settings.target == 1:
+            return scan(X, work)
+    return _cells(X, settings, work) or scan(X, work)
 
-    probe = Probe(index, count, target)
-    if not forced and not n_candidates:
-        crowds = {k: n_rows * share / 2 for k, share in probe.crowding(sizes).items()}
-        sizes = [k for k in sizes if costs.sketch(k, crowds[k]) < best_rank[1]]
-        if not sizes:
-            return best
-    needed: float = n_candidates or 0  # at the size tried last
-    last = sizes[0]
-    for k in sizes:
-        # Doubling k divides the candidates that are needed by 3 at best.
-        hope = costs.sketch_from_scratch(k, max(least, needed * (last / k) ** 1.6))
-        if k != sizes[0] and ((0, hope) >= best_rank or (k < last and best_rank[0])):
-            continue
-        sketches = index.sketch(index.rows, k, sketch_type(rows))
-        plan, reached = probe.plan(index.with_sketches(sketches), least, most)
-        needed, last = plan.n_candidates or 0, k
-        rank = (0 if reached else 2 - plan.recall), costs.sketch(k, needed)
-        if rank < best_rank:
-            best, best_rank = plan, rank
-        if not reached and not n_candidates:
-            needed *= max(1, target / max(plan.recall, 0.01)) ** 2
+
+def _options(X: Data, codes: str) -> list[tuple[str, int]]:
+    """List the codes worth a try. On wide rows, none exceeds a quarter of float32."""
+    width = X.shape[1]
+    options = [("bytes", length) for length in (512, 2048) if 2 * length <= width]
+    options += [("bytes", width), ("cauchy", 128)]
+    options += [("cauchy", 256)] if width >= 1024 else []
+    wanted = "cauchy" if sp.issparse(X) else codes
+    return [option for option in options if wanted in ("auto", option[0])]
+
+
+def _cells(X: Data, settings: Settings, work: Work) -> Cells | None:
+    """Build cells on the best codes, or None if the exact scan would do as well."""
+    count, target, seed = settings.n_neighbors, settings.target, settings.seed
+    costs, forced = Costs(X, X.shape[0]), settings.algorithm == "sketch"
+    hopes = {
+        option: costs.cells(*option, count) for option in _options(X, settings.codes)
+    }
+    if not forced and LEAST_GAIN * min(hopes.values()) >= costs.scan(count):
+        return None
+
+    rows = Sample(X, target, seed, work)
+
+    def reranked(trial: Trial) -> float:
+        # Distances crowd more among all the rows than among the sample.
+        return min(X.shape[0], count * trial.crowd**1.5)
+
+    trials: list[tuple[float, Trial]] = []
+    for name, length in sorted(hopes, key=hopes.__getitem__):
+        # Measuring cannot help codes that would lose even if they were perfect.
+        if not trials or hopes[name, length] < 0.8 * trials[0][0]:
+            trial = (rows.bytes if name == "bytes" else rows.cauchy)(length)
+            trials.append((costs.cells(name, length, reranked(trial)), trial))
+            trials.sort(key=lambda entry: entry[0])
+
+    exact = math.inf if forced else costs.scan(count)
+    if LEAST_GAIN * trials[0][0] >= exact:
+        exact = costs.scan(reranked(rows.bound()))
+    best, least = None, exact / LEAST_GAIN
+    for expected, trial in trials[:_BUILDS]:
+        if expected >= least:
+            break
+        cells = Cells.build(X, trial.codes, generator(seed, 0), work)
+        cells, trace = calibrate(cells, trial, count, target, seed, work)
+        spent = trace.scanned.mean(), trace.reranked.mean()
+        cost = costs.query(trial.codes.name, trial.codes.length, *spent)
+        cost += trace.gave_up.mean() * costs.scan(count)
+        if cost < least:
+            best, least = cells, cost
     return best
 
 
-def plan_more_neighbors(
-    index: Index, count: int, target: float, least: int
-) -> int | None:
-    """Find the candidates for more neighbours than were planned; None to be exact."""
-    most = max(4 * count, min(_MOST_CANDIDATES, index.rows.shape[0] // 8))
-    plan, reached = Probe(index, count, target).plan(index, max(least, 2 * count), most)
-    return plan.n_candidates if reached else None
+def extend(index: Index, X: Data, settings: Settings, work: Work) -> Index:
+    """Return an index with the rows X added. It keeps X, so the caller must not.
+
+    New rows form a part of their own, planned on them alone, so no drift can outdate a
+    calibration. A part is merged with the one before once it is half as large, so a
+    row is indexed, and a query searches parts, a logarithmic number of times.
+    """
+    if isinstance(index, Sketches):
+        return _extend_sketches(index, X, settings, work)
+    parts = list(index.parts if isinstance(index, Partitioned) else [index])
+    merged, n_rows = [X], X.shape[0]
+    while parts and parts[-1].n_rows <= 2 * n_rows:
+        n_rows += parts[-1].n_rows
+        merged.insert(0, parts.pop().rows)
+    if not parts:
+        return plan(stack(merged), settings, work)
+    exact = settings.fixed_effort or settings.algorithm == "exact"
+    own = settings._replace(algorithm="exact" if exact else "auto")
+    return Partitioned((*parts, plan(stack(merged), own, work)))
 
 
-def plan_sketches_alone(index: Index, count: int, target: float, k: int) -> Plan:
-    """Sketch the rows, measure the recall without re-ranking, and drop the rows."""
-    dtype = np.float32 if index.rows.dtype in (np.float32, np.uint8) else np.float64
-    index = index.with_sketches(index.sketch(index.rows, k, dtype))
-    probe = Probe(index, count, target, copies=True)
-    recall = probe.recalls(probe.ranks(index, count + 1), count + 1).mean()
-    return Plan(replace(index, rows=None), None, float(recall))
+def _extend_sketches(index: Sketches, X: Data, settings: Settings, work: Work) -> Index:
+    total = index.n_rows + X.shape[0]
+    if isinstance(index, RerankedSketches) and total >= 2 * index.planned_rows:
+        return plan(stack([index.all_rows(), X]), settings, work)
+    return index.add(X, work)
+
+
+def settle(index: Sketches, settings: Settings, work: Work) -> Index:
+    """Join the chunks that wait, and plan anew if they have added over 5%."""
+    if isinstance(index, RerankedSketches) and index.n_rows > 1.05 * index.planned_rows:
+        return plan(index.all_rows(), settings, work)
+    return index.joined()

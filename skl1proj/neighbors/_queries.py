@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from sklearn import get_config
 
 from skl1proj._base import StoredEstimator
+from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import (
     check_int,
     check_option,
@@ -19,20 +19,22 @@ from skl1proj._checks.params import (
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import block_bytes, entries_per_row, take
 from skl1proj._typing import Array, Data, is_dask
-from skl1proj.neighbors._index import Index
-
-MODES = ("distance", "connectivity")
+from skl1proj.metrics._search import Matches
+from skl1proj.neighbors import _graphs
+from skl1proj.neighbors._graphs import MODES, Edges
+from skl1proj.neighbors._indexes.base import Found, Index, Work
 
 
 class NeighborQueries(StoredEstimator, ABC):
     """Queries by count and by radius, as arrays or as graphs."""
 
-    n_neighbors: int
-    radius: float
+    n_neighbors: int | None
+    radius: float | None
     n_samples_fit_: int
+    _float32: bool
 
     @abstractmethod
-    def _index(self) -> Index:
+    def _fitted_index(self) -> Index:
         """Return the fitted index."""
 
     @abstractmethod
@@ -40,28 +42,29 @@ class NeighborQueries(StoredEstimator, ABC):
         """Validate training rows or queries."""
 
     @abstractmethod
-    def _candidates(self, index: Index, count: int, n_queries: int) -> int | None:
-        """Return how many rows to re-rank for `count` neighbours; None to be exact."""
+    def _work(self) -> Work:
+        """Return how to run a call."""
+
+    def _queries(self, X: Any) -> tuple[Index, Data]:
+        """Return the index, and the validated queries or None for its own rows."""
+        return self._fitted_index(), None if X is None else self._check_data(X)
 
     def _batches(
-        self, index: Index, Q: Data, kept: int
-    ) -> Iterator[tuple[slice, Data, Data]]:
-        """Yield positions, queries, and their sketches if these are stored.
+        self, index: Index, Q: Data, count: int
+    ) -> Iterator[tuple[slice, Data]]:
+        """Yield positions, and the queries there in memory."""
+        read = index.own_rows if Q is None else partial(take, Q)
+        m = self.n_samples_fit_ if Q is None else Q.shape[0]
+        first = read(slice(0, 1))
+        row_bytes = index.query_bytes(first, count)
+        if Q is None or is_dask(Q):  # reading them may copy them
+            row_bytes += entries_per_row(first) * (
+                1 if index.holds_rows and Q is None else 8
+            )
+        for batch in blocks(m, block_bytes(2**28) / row_bytes):
+            yield batch, first if m == 1 else read(batch)
 
-        Q is None for the training rows. A query holds `kept` results while it runs.
-        """
-        rows, sketches = (index.rows, index.sketches) if Q is None else (Q, None)
-        source: Data = sketches if rows is None else rows
-        row_bytes = 64 * kept + 8 * (
-            0 if index.sketches is None else index.sketches.shape[1]
-        )
-        if is_dask(source):
-            row_bytes += 8 * int(entries_per_row(take(source, slice(0, 1))))
-        for batch in blocks(source.shape[0], block_bytes(2**28) / row_bytes):
-            parts = [None if a is None else take(a, batch) for a in (rows, sketches)]
-            yield batch, parts[0], parts[1]
-
-    def _nearest(self, index: Index, Q: Data, count: int) -> tuple[Array, Array]:
+    def _nearest(self, index: Index, Q: Data, count: int) -> Found:
         if count > self.n_samples_fit_:
             raise ValueError(
                 f"The query needs {count} training rows, counting a row's own place "
@@ -70,13 +73,10 @@ class NeighborQueries(StoredEstimator, ABC):
             )
         shape = self.n_samples_fit_ if Q is None else Q.shape[0], count
         check_output_size((*shape, 2), float, "Ask for fewer neighbours or rows.")
-        n_candidates = self._candidates(index, count, shape[0])
         distances, indices = np.empty(shape), np.empty(shape, np.intp)
-        for batch, rows, sketches in self._batches(index, Q, n_candidates or count):
-            distances[batch], indices[batch] = index.nearest(
-                rows, count, n_candidates, sketches
-            )
-        return distances, indices
+        for batch, rows in self._batches(index, Q, count):
+            distances[batch], indices[batch] = index.nearest(rows, count, self._work())
+        return refuse_overflow(distances, "distances"), indices
 
     def kneighbors(
         self,
@@ -85,10 +85,6 @@ class NeighborQueries(StoredEstimator, ABC):
         return_distance: bool = True,
     ) -> Any:
         """Find the nearest training rows, closest first, with ties to the lowest index.
-
-        Asking for more neighbours than `fit` planned for measures the recall anew, in
-        this call. It searches exactly if the sketches cannot keep the recall, or if
-        the queries are fewer than the measurement would take.
 
         Parameters
         ----------
@@ -102,14 +98,20 @@ class NeighborQueries(StoredEstimator, ABC):
         Returns
         -------
         distances : ndarray of shape (n_queries, n_neighbors)
-            The L1 distances, if asked for: exact, unless only sketches are stored.
+            The distances, if asked for: exact, unless only sketches are stored.
         indices : ndarray of shape (n_queries, n_neighbors)
             The neighbours' positions in the training data.
         """
-        index = self._index()
+        index, Q = self._queries(X)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
+        if count is None:
+            raise ValueError(
+                "n_neighbors is None both here and in the estimator. Pass an integer, "
+                "or use radius_neighbors."
+            )
         check_int("n_neighbors", count)
-        if X is None:
+        count = int(count)
+        if Q is None:
             distances, indices = self._nearest(index, None, count + 1)
             others = indices != np.arange(len(indices))[:, None]
             others[others.all(axis=1), -1] = False  # copies crowded the row itself out
@@ -117,11 +119,16 @@ class NeighborQueries(StoredEstimator, ABC):
                 a[others].reshape(-1, count) for a in (distances, indices)
             )
         else:
-            distances, indices = self._nearest(index, self._check_data(X), count)
+            distances, indices = self._nearest(index, Q, count)
         return (distances, indices) if return_distance else indices
 
     def kneighbors_graph(
-        self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity"
+        self,
+        X: Any = None,
+        n_neighbors: int | None = None,
+        mode: str = "connectivity",
+        *,
+        symmetric: bool = False,
     ) -> Any:
         """Return the result of `kneighbors` as a sparse matrix.
 
@@ -133,6 +140,9 @@ class NeighborQueries(StoredEstimator, ABC):
             How many to find. None means the estimator's own setting.
         mode : {"connectivity", "distance"}, default="connectivity"
             Whether the entries are ones or distances.
+        symmetric : bool, default=False
+            Whether to join two rows both ways if either is a neighbour of the other.
+            X must then be None.
 
         Returns
         -------
@@ -140,40 +150,37 @@ class NeighborQueries(StoredEstimator, ABC):
             The graph. Rows are in order of distance, and zeros are stored.
         """
         check_option("mode", mode, MODES)
-        distances, indices = self.kneighbors(X, n_neighbors)
-        return self._regular_graph(distances, indices, mode)
+        check_option("symmetric", symmetric, [True, False])
+        if symmetric and X is not None:
+            raise ValueError(
+                "symmetric=True needs the graph of the training rows. Leave out X."
+            )
+        edges = _graphs.regular(*self.kneighbors(X, n_neighbors))
+        edges = _graphs.both_ways(edges) if symmetric else edges
+        return _graphs.graph(edges, self.n_samples_fit_, mode)
 
-    def _regular_graph(self, distances: Array, indices: Array, mode: str) -> Any:
-        indptr = np.arange(0, indices.size + 1, indices.shape[1])
-        return self._graph(distances.ravel(), indices.ravel(), indptr, mode)
-
-    def _graph(self, distances: Array, indices: Array, indptr: Array, mode: str) -> Any:
-        data = distances if mode == "distance" else np.ones(len(indices))
-        shape = len(indptr) - 1, self.n_samples_fit_
-        graph = sp.csr_matrix((data, indices, indptr), shape=shape)
-        as_array = get_config().get("sparse_interface") == "sparray"
-        return sp.csr_array(graph) if as_array else graph
-
-    def _within(self, X: Any, radius: float | None) -> tuple[Array, Array, Array]:
-        index = self._index()
-        radius = self.radius if radius is None else radius
-        check_real("radius", radius, brackets="[]")
-        Q = None if X is None else self._check_data(X)
-        parts = []
-        for batch, rows, sketches in self._batches(index, Q, 1):
-            queries, found, distances = index.within(rows, radius, sketches)
-            order = np.lexsort((found, distances, queries))
-            if X is None:
-                order = order[(queries + batch.start != found)[order]]
-            counts = np.bincount(queries[order], minlength=batch.stop - batch.start)
-            parts.append((distances[order].astype(float), found[order], counts))
-        distances, found, counts = map(np.concatenate, zip(*parts, strict=True))
-        return distances, found, np.append(0, np.cumsum(counts))
+    def _within(
+        self, index: Index, Q: Data, radius: Any, *, loops: bool = False
+    ) -> Edges:
+        """Search by radius. Without `loops`, no training row is its own neighbour."""
+        m = self.n_samples_fit_ if Q is None else Q.shape[0]
+        radii = _radii(self.radius if radius is None else radius, m)
+        if self._float32 and (Q is None or Q.dtype == np.float32):
+            radii = _through_rounding(radii)
+        matches = Matches()
+        for batch, rows in self._batches(index, Q, 1):
+            queries, found, distances = index.within(rows, radii[batch], self._work())
+            queries = queries + batch.start
+            kept = slice(None) if loops or Q is not None else queries != found
+            matches.add(queries[kept], found[kept], distances[kept])
+        edges = _graphs.ordered(matches.arrays(), m)
+        refuse_overflow(edges[0], "distances")
+        return edges
 
     def radius_neighbors(
         self,
         X: Any = None,
-        radius: float | None = None,
+        radius: Any = None,
         return_distance: bool = True,
         sort_results: bool = False,
     ) -> Any:
@@ -185,8 +192,8 @@ class NeighborQueries(StoredEstimator, ABC):
         ----------
         X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
             The queries. None means the training rows, each without itself.
-        radius : float, default=None
-            The L1 radius. None means the estimator's own setting.
+        radius : float or array-like of shape (n_queries,), default=None
+            The radius, or one for each query. None means the estimator's own setting.
         return_distance : bool, default=True
             Whether to return the distances too.
         sort_results : bool, default=False
@@ -195,11 +202,11 @@ class NeighborQueries(StoredEstimator, ABC):
         Returns
         -------
         distances : ndarray of shape (n_queries,) of arrays
-            The L1 distances, if asked for.
+            The distances, if asked for.
         indices : ndarray of shape (n_queries,) of arrays
             The neighbours' positions in the training data.
         """
-        distances, indices, indptr = self._within(X, radius)
+        distances, indices, indptr = self._within(*self._queries(X), radius)
         result = tuple(
             np.fromiter((flat[a:b] for a, b in pairwise(indptr)), dtype=object)
             for flat in (distances, indices)
@@ -209,7 +216,7 @@ class NeighborQueries(StoredEstimator, ABC):
     def radius_neighbors_graph(
         self,
         X: Any = None,
-        radius: float | None = None,
+        radius: Any = None,
         mode: str = "connectivity",
         sort_results: bool = False,
     ) -> Any:
@@ -219,8 +226,8 @@ class NeighborQueries(StoredEstimator, ABC):
         ----------
         X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
             The queries. None means the training rows, each without itself.
-        radius : float, default=None
-            The L1 radius. None means the estimator's own setting.
+        radius : float or array-like of shape (n_queries,), default=None
+            The radius, or one for each query. None means the estimator's own setting.
         mode : {"connectivity", "distance"}, default="connectivity"
             Whether the entries are ones or distances.
         sort_results : bool, default=False
@@ -232,4 +239,42 @@ class NeighborQueries(StoredEstimator, ABC):
             The graph, with zeros stored.
         """
         check_option("mode", mode, MODES)
-        return self._graph(*self._within(X, radius), mode)
+        edges = self._within(*self._queries(X), radius)
+        return _graphs.graph(edges, self.n_samples_fit_, mode)
+
+
+def _radii(radius: Any, n_queries: int) -> Array:
+    """Return a checked radius for each query."""
+    if radius is None:
+        raise ValueError(
+            "radius is None both here and in the estimator. Pass a number."
+        )
+    if np.ndim(radius) == 0:
+        value = radius.item() if isinstance(radius, np.ndarray) else radius
+        check_real("radius", value, brackets="[]")
+        return np.full(n_queries, value, float)
+    radii = np.asarray(radius)
+    if radii.shape not in ((n_queries,), (n_queries, 1)):
+        raise ValueError(
+            f"radius must be one number, or one for each of the {n_queries} queries; "
+            f"got shape {radii.shape}."
+        )
+    if radii.dtype.kind not in "iuf" or not (radii >= 0).all():
+        raise ValueError(f"radius must be numbers of at least 0; got {radii.ravel()}.")
+    return radii.astype(float).ravel()
+
+
+@np.errstate(over="ignore")
+def _through_rounding(radii: Array) -> Array:
+    """Let a float32 radius reach every distance that rounds to it.
+
+    The functions in `metrics` round the distances of float32 rows so. Any of their
+    results, taken as the radius, must include its own pair.
+    """
+    narrow = radii.astype(np.float32)
+    above = np.nextafter(narrow, np.float32(np.inf)).astype(float)
+    halfway = radii / 2 + above / 2
+    last = np.where(
+        halfway.astype(np.float32) == narrow, halfway, np.nextafter(halfway, 0)
+    )
+    return np.where((narrow == radii) & (above < np.inf), last, radii)

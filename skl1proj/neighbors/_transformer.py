@@ -1,11 +1,10 @@
 """The estimator that fits, stores and grows an index of L1 neighbours."""
 
-import math
 import threading
 import warnings
-from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -15,27 +14,20 @@ from skl1proj._checks.params import (
     MAX_COMPONENTS,
     check_int,
     check_option,
-    check_output_size,
     check_real,
     resolve_seed,
 )
-from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import n_threads
-from skl1proj._rows.center import central_point
-from skl1proj._rows.reading import stack, take
 from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Data, is_dask
-from skl1proj.bounds import l1_min_dim
 from skl1proj.metrics._estimates import METHODS, Estimate
-from skl1proj.neighbors._index import Index
-from skl1proj.neighbors._planning import (
-    LowRecallWarning,
-    Plan,
-    plan_more_neighbors,
-    plan_search,
-    plan_sketches_alone,
-    probe_size,
-)
-from skl1proj.neighbors._queries import MODES, NeighborQueries
+from skl1proj.metrics._names import resolve_metric
+from skl1proj.neighbors import _graphs, _storage
+from skl1proj.neighbors._indexes.base import Index, Work
+from skl1proj.neighbors._indexes.scan import DISTANCES
+from skl1proj.neighbors._indexes.sketches import Sketches
+from skl1proj.neighbors._planning import LowRecallWarning, extend, plan, settle
+from skl1proj.neighbors._queries import NeighborQueries
+from skl1proj.neighbors._settings import Settings
 
 _JOINING = threading.Lock()  # threads that share an estimator join its chunks once
 
@@ -43,62 +35,81 @@ _JOINING = threading.Lock()  # threads that share an estimator join its chunks o
 class L1NeighborsTransformer(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, NeighborQueries
 ):
-    """Find nearest neighbours in the Manhattan distance, exactly or through sketches.
+    """Find nearest neighbours in the Manhattan distance, with nothing to tune.
 
-    A replacement for `~sklearn.neighbors.KNeighborsTransformer` and
-    `~sklearn.neighbors.NearestNeighbors` with ``metric="manhattan"``. On wide dense
-    data it scans Cauchy sketches for candidates, and ranks these by their exact
-    distances. Elsewhere it scans the data. Read more in :doc:`/guide/neighbors`.
+    A replacement for `~sklearn.neighbors.KNeighborsTransformer`,
+    `~sklearn.neighbors.RadiusNeighborsTransformer` and
+    `~sklearn.neighbors.NearestNeighbors` with ``metric="manhattan"``. It builds the
+    index that suits the data. On many dense rows that index is approximate: it returns
+    exact distances, but can miss a neighbour. Read more in :doc:`/guide/neighbors`.
 
     Parameters
     ----------
-    n_neighbors : int, default=5
+    n_neighbors : int or None, default=5
         The neighbours of each row. In "distance" mode the graph holds one more, since
-        a training row is its own nearest neighbour.
+        a training row is its own nearest neighbour. With None, `transform` gives the
+        graph of `radius`.
     mode : {"distance", "connectivity"}, default="distance"
         Whether the graph of `transform` holds distances or ones.
+    metric : {"manhattan", "braycurtis", "xi"}, default="manhattan"
+        The distance; "l1" and "cityblock" mean "manhattan". "xi" takes rows from
+        `~skl1proj.XiMetricTransformer`. Only "manhattan" has an approximate index, so
+        the others are exact under any `algorithm`.
     algorithm : {"auto", "exact", "sketch"}, default="auto"
-        "auto" takes the sketch path if it is cheaper and reaches `target_recall`.
-        "sketch" always does, and warns if it misses the target.
-    n_components : int, "auto" or "precomputed", default="auto"
-        The sketch size. "auto" takes the cheapest from 64 to 1024; without `rerank`,
-        the default size of `CauchyRandomProjection`. With "precomputed", X holds
-        Cauchy sketches already, and distances are estimated from them.
-    method : str, default="xi"
-        The estimate that ranks the sketches; see
-        `~skl1proj.metrics.pairwise_l1_estimates`. None depends on the data's units.
+        "sketch" builds the best approximate index, and "auto" does if that is cheaper
+        than the best exact one.
+    codes : {"auto", "bytes", "cauchy"}, default="auto"
+        What an approximate index compares: columns rounded to bytes, or Cauchy
+        sketches. "auto" measures them on a sample. Sparse rows get sketches.
     target_recall : float, default=0.95
-        The mean share of the true neighbours to find, for queries like the training
-        rows. It is measured on a sample with a margin, and is not a guarantee.
-    n_candidates : int or "auto", default="auto"
-        The rows to re-rank for each query. "auto" takes as few as reach the target.
-    rerank : bool, default=True
-        If False, store the sketches alone, and return estimated distances.
-    radius : float, default=1.0
+        The mean share of the true neighbours to find. Each query searches until it
+        expects to have that. It is not a guarantee.
+    symmetric : bool, default=False
+        Whether the graph of `fit_transform` joins two rows both ways if either is a
+        neighbour of the other. It does not change `transform`.
+    radius : float or None, default=1.0
         The default for `radius_neighbors`.
+    n_components : int, "auto" or "precomputed", default="auto"
+        An integer asks for a fixed effort: every query scans all Cauchy sketches of
+        that size. With "precomputed", X holds Cauchy sketches already, and distances
+        are estimated from them.
+    n_candidates : int or "auto", default="auto"
+        An integer asks for a fixed effort too, and is the number of rows re-ranked.
+    rerank : bool, default=True
+        If False, store the sketches alone, and return estimated distances. Their size
+        is by default that of `~skl1proj.CauchyRandomProjection`.
+    method : str, default="xi"
+        The estimate that ranks the sketches at a fixed effort; see
+        `~skl1proj.metrics.pairwise_l1_estimates`. None depends on the data's units.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
-        Fixes the sketches and the sample of rows.
+        Fixes the codes, the cells and the samples of rows.
     verbose : bool or int, default=False
         Show progress on standard error, with tqdm if it is installed.
 
     Attributes
     ----------
+    index_ : {"tree", "inverted", "scan", "cells", "sketches", "partitioned"}
+        The kind of index that was built.
     algorithm_ : {"exact", "sketch"}
-        The path taken.
+        Whether it is exact or approximate.
     recall_ : float
-        The recall measured on sampled training rows, and 1 on the exact path. It is
+        The recall measured on sampled training rows, and 1 for an exact index. It is
         NaN if the rows were never all at hand: with "precomputed", or after a second
-        `partial_fit` without `rerank`.
+        `partial_fit` without `rerank`. Of several parts, it and the next three
+        describe the one with the least recall.
+    codes_ : {"bytes", "cauchy"} or None
+        The codes, or None for an exact index.
     n_components_ : int or None
-        The sketch size, or None on the exact path.
+        The length of a code, or None for an exact index.
     n_candidates_ : int or None
-        The rows re-ranked for each query, or None if no sketches are re-ranked.
+        The rows re-ranked for a query, on average over the sample, or None if none
+        are re-ranked or the index is exact.
     n_samples_fit_ : int
         The number of training rows.
     effective_metric_ : str
-        "manhattan".
+        The name of `metric`.
     seed_ : int
         The `random_state` that gives this fit again.
     n_features_in_ : int
@@ -109,43 +120,43 @@ class L1NeighborsTransformer(
     Examples
     --------
     >>> from sklearn.datasets import load_digits
-    >>> from sklearn.neighbors import KNeighborsClassifier
-    >>> from sklearn.pipeline import make_pipeline
     >>> from skl1proj import L1NeighborsTransformer
-    >>> X, y = load_digits(return_X_y=True)
-    >>> model = make_pipeline(
-    ...     L1NeighborsTransformer(), KNeighborsClassifier(metric="precomputed")
-    ... )
-    >>> model.fit(X[100:], y[100:]).score(X[:100], y[:100]) > 0.9
-    True
-    >>> model[0].algorithm_  # 64 features are too few for a sketch to pay
-    'exact'
+    >>> X = load_digits().data
+    >>> search = L1NeighborsTransformer(3).fit(X[1:])
+    >>> search.kneighbors(X[:1])
+    (array([[54., 60., 62.]]), array([[ 876, 1166, 1364]]))
+    >>> search.index_, search.algorithm_  # too few rows for an approximation to pay
+    ('scan', 'exact')
     """
 
-    n_candidates_: int | None
-    _rows: Data
-    _sketches: Data
-    _planned_rows: int
+    _index: Index
+    _settings: Settings
 
     def __init__(
         self,
-        n_neighbors: int = 5,
+        n_neighbors: int | None = 5,
         *,
         mode: str = "distance",
+        metric: Any = "manhattan",
         algorithm: str = "auto",
+        codes: str = "auto",
+        symmetric: bool = False,
         n_components: int | str = "auto",
         method: str = "xi",
         target_recall: float = 0.95,
         n_candidates: int | str = "auto",
         rerank: bool = True,
-        radius: float = 1.0,
+        radius: float | None = 1.0,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool | int = False,
     ) -> None:
         self.n_neighbors = n_neighbors
         self.mode = mode
+        self.metric = metric
         self.algorithm = algorithm
+        self.codes = codes
+        self.symmetric = symmetric
         self.n_components = n_components
         self.method = method
         self.target_recall = target_recall
@@ -157,7 +168,7 @@ class L1NeighborsTransformer(
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Choose the search path, and store what it needs.
+        """Choose the kind of index, and build it.
 
         As in scikit-learn, X is kept without a copy where possible. Do not change it
         afterwards.
@@ -174,20 +185,29 @@ class L1NeighborsTransformer(
         self
             The fitted estimator.
         """
+        return self._fit(X, copy=False)
+
+    def _fit(self, X: Any, *, copy: bool) -> Self:
         self._check_params()
         self._forget()
         self.seed_ = resolve_seed(self.random_state)
-        self._method = self.method
-        self._precomputed = self.n_components == "precomputed"
-        self._keeps_rows = bool(self.rerank) and not self._precomputed
-        self._plan(self._check_data(X, reset=True))
+        self._settings = self._read_settings(self.seed_)
+        self.effective_metric_ = self._settings.metric
+        X = self._check_data(X, reset=True)
+        if self._settings.precomputed:
+            Estimate(self.method).check_width(X.shape[1])
+        if copy and (self._settings.keeps_rows or self._settings.precomputed):
+            X = X.copy()
+        self._float32 = X.dtype == np.float32 and self._settings.keeps_rows
+        self._adopt(plan(X, self._settings, self._work()))
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Add a chunk of rows, numbered after those before it.
 
-        With `rerank`, the rows are copied. The search is planned anew, and `recall_`
-        measured, when their number doubles, and by a query if it has grown by 5%.
+        The rows are copied. They get an index of their own, and indexes are merged as
+        they grow. So the recall holds if the data drifts, and `index_` is often
+        "partitioned".
 
         Parameters
         ----------
@@ -202,28 +222,17 @@ class L1NeighborsTransformer(
             The fitted estimator.
         """
         started = self.__sklearn_is_fitted__()
-        if is_dask(X) or (started and any(map(is_dask, (self._rows, self._sketches)))):
+        if is_dask(X) or (started and _storage.lazy_arrays(self._index)):
             raise ValueError(
                 "partial_fit works on chunks in memory. Concatenate the Dask arrays, "
                 "and call fit."
             )
         if not started:
-            self.fit(X)
-            # The caller may refill its buffer for the next chunk.
-            self._rows = _copy(self._rows)
-            self._sketches = _copy(self._sketches)
-            return self
+            return self._fit(X, copy=True)  # the caller may refill its buffer
         self._check_params()
         X = self._check_data(X)
-        total = self.n_samples_fit_ + X.shape[0]
-        if self._rows is not None and total >= 2 * self._planned_rows:
-            self._plan(stack([self._rows, *(rows for rows, _ in self._chunks), X]))
-            return self
-        sketches = None if self._sketches is None else self._stored().sketch(X)
-        self._chunks.append((None if self._rows is None else X.copy(), _copy(sketches)))
-        if self._rows is None:
-            self.recall_ = math.nan
-        self.n_samples_fit_ = self._n_features_out = total
+        X = X.copy() if self._settings.keeps_rows else X
+        self._adopt(extend(self._index, X, self._settings, self._work()))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -239,12 +248,11 @@ class L1NeighborsTransformer(
         CSR matrix of shape (n_queries, n_samples_fit)
             The graph. Rows are in order of distance, and zeros are stored.
         """
-        index = self._index()
-        found = self._nearest(index, self._check_data(X), self._graph_neighbors)
-        return self._regular_graph(*found, self.mode)
+        index = self._fitted_index()
+        return self._graph(index, self._check_data(X))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """Fit to X and return its own graph, without sketching it twice.
+        """Fit to X and return its own graph.
 
         Parameters
         ----------
@@ -256,144 +264,127 @@ class L1NeighborsTransformer(
         Returns
         -------
         CSR matrix of shape (n_samples, n_samples)
-            The graph, as from `transform`.
+            The graph, as from `transform` unless it is `symmetric`.
         """
-        found = self._nearest(self.fit(X)._index(), None, self._graph_neighbors)
-        return self._regular_graph(*found, self.mode)
+        return self._graph(self._fit(X, copy=False)._index, None)
 
-    @property
-    def _graph_neighbors(self) -> int:
+    def _graph(self, index: Index, Q: Data) -> Any:
         self._check_params()  # they may have been set since fit
-        return int(self.n_neighbors) + (self.mode == "distance")
+        if self.n_neighbors is None:
+            edges = self._within(index, Q, None, loops=True)
+        else:
+            count = int(self.n_neighbors) + (self.mode == "distance")
+            edges = _graphs.regular(*self._nearest(index, Q, count))
+        if self.symmetric and Q is None:
+            edges = _graphs.both_ways(edges)
+        return _graphs.graph(edges, self.n_samples_fit_, self.mode)
 
     def _check_params(self) -> None:
-        check_int("n_neighbors", self.n_neighbors)
-        check_option("mode", self.mode, MODES)
+        check_int("n_neighbors", self.n_neighbors, also=[None])
+        check_option("mode", self.mode, _graphs.MODES)
         check_option("algorithm", self.algorithm, ["auto", "exact", "sketch"])
+        check_option("codes", self.codes, ["auto", "bytes", "cauchy"])
+        check_option("symmetric", self.symmetric, [True, False])
         names = ["auto", "precomputed"]
         check_int("n_components", self.n_components, 1, MAX_COMPONENTS, also=names)
         check_option("method", self.method, METHODS)
         check_real("target_recall", self.target_recall, 0, 1, brackets="(]")
-        check_int("n_candidates", self.n_candidates, self.n_neighbors, also=["auto"])
+        least = self.n_neighbors or 1
+        check_int("n_candidates", self.n_candidates, least, also=["auto"])
         check_option("rerank", self.rerank, [True, False])
-        check_real("radius", self.radius, brackets="[]")
+        check_real("radius", self.radius, brackets="[]", also=[None])
         n_threads(self.n_jobs)
         if not isinstance(self.n_components, str):
             Estimate(self.method).check_width(self.n_components)
-        without_rows = not self.rerank or self.n_components == "precomputed"
-        if self.algorithm == "exact" and without_rows:
-            raise ValueError(
-                "algorithm='exact' needs the rows, which rerank=False and "
-                "n_components='precomputed' do without. Use algorithm='auto'."
-            )
+        self._read_settings(0).check()
+
+    def _read_settings(self, seed: int) -> Settings:
+        size, candidates = self.n_components, self.n_candidates
+        # A search by radius is exact, so cells would be built for nothing.
+        by_radius = self.n_neighbors is None and self.algorithm == "auto"
+        keeps_rows = bool(self.rerank) and size != "precomputed"
+        return Settings(
+            n_neighbors=int(self.n_neighbors or 1),
+            metric=resolve_metric(self.metric, DISTANCES),
+            algorithm="exact" if by_radius and keeps_rows else self.algorithm,
+            codes=self.codes,
+            target=float(self.target_recall),
+            seed=seed,
+            method=self.method,
+            n_components=None if isinstance(size, str) else int(size),
+            n_candidates=None if isinstance(candidates, str) else int(candidates),
+            keeps_rows=keeps_rows,
+            precomputed=size == "precomputed",
+        )
 
     def _check_data(self, X: Any, *, reset: bool = False) -> Data:
-        raw = not self._precomputed
+        settings = self._settings
+        raw = not settings.precomputed and settings.metric != "xi"
         # Rows that are only sketched are converted a block at a time.
-        dtypes = KERNEL_TYPES if self._keeps_rows else REAL_TYPES if raw else FLOATS
+        dtypes = (
+            (KERNEL_TYPES if settings.keeps_rows else REAL_TYPES) if raw else FLOATS
+        )
         return check_data(X, self, reset=reset, dtypes=dtypes, sparse=raw, lazy=True)
 
-    def _plan(self, X: Data) -> None:
-        """Plan the search of these rows, and store it."""
-        if self._keeps_rows and hasattr(X, "flags"):
-            X = frozen(X)  # re-ranking reads whole rows
-        index = self._new_index(X, None, None, 1.0)
-        count, target = int(self.n_neighbors), self.target_recall
-        k = None if isinstance(self.n_components, str) else int(self.n_components)
-        if self._precomputed:
-            Estimate(self.method).check_width(X.shape[1])
-            plan = Plan(replace(index, rows=None).with_sketches(X), None, math.nan)
-        elif self.algorithm == "exact":
-            plan = Plan(index, None, 1.0)
-        else:
-            index = replace(index, center=central_point(X, self.seed_))
-            if self._keeps_rows:
-                c = self.n_candidates
-                plan = plan_search(
-                    index,
-                    count,
-                    target,
-                    forced=self.algorithm == "sketch",
-                    n_components=k,
-                    n_candidates=None if isinstance(c, str) else int(c),
-                )
-            else:
-                plan = plan_sketches_alone(
-                    index, count, target, k or l1_min_dim(eps=0.2)
-                )
-        self._store(plan, X.shape[0])
-        if plan.recall < target:
-            remedy = (
-                "n_candidates, or use algorithm='auto'" if self.rerank else "rerank"
-            )
+    def _work(self) -> Work:
+        return Work(self.n_jobs, bool(self.verbose))
+
+    def _adopt(self, index: Index) -> None:
+        """Make `index` the fitted one, and report it."""
+        summary, before = index.summary, getattr(self, "recall_", None)
+        self.recall_, self.codes_, self.n_components_, self.n_candidates_ = summary
+        self.index_, self.algorithm_ = index.kind, "sketch" if self.codes_ else "exact"
+        self.n_samples_fit_ = self._n_features_out = index.n_rows
+        self._index = index
+        if before != summary.recall < self._settings.target:
             warnings.warn(
-                f"The sketches find {plan.recall:.3f} of the true neighbours, below "
-                f"target_recall={target:g}. Raise n_components, or set {remedy}.",
+                f"The search finds {summary.recall:.3f} of the true neighbours, below "
+                f"target_recall={self._settings.target:g}. {self._settings.remedy()}",
                 LowRecallWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
 
-    def _store(self, plan: Plan, n_rows: int) -> None:
-        index, exact = plan.index, plan.index.sketches is None
-        self._rows, self._sketches = index.rows, index.sketches
-        self._center, self._scale = None if exact else index.center, index.scale
-        self._planned_rows, self._planned_neighbors = n_rows, int(self.n_neighbors)
-        self.algorithm_ = "exact" if exact else "sketch"
-        self.recall_ = plan.recall
-        self.n_components_ = None if exact else index.sketches.shape[1]
-        self.n_candidates_ = plan.n_candidates
-        self.effective_metric_ = "manhattan"
-        self.n_samples_fit_ = self._n_features_out = n_rows
-        # Rows and sketches to be joined. Last: other threads wait until it is empty.
-        self._chunks: list[tuple[Data, Data]] = []
-
-    def _new_index(
-        self, rows: Data, sketches: Data, center: Any, scale: float
-    ) -> Index:
-        options = self.n_jobs, bool(self.verbose)
-        return Index(rows, sketches, center, self.seed_, self._method, scale, *options)
-
-    def _stored(self) -> Index:
-        return self._new_index(self._rows, self._sketches, self._center, self._scale)
-
-    def _index(self) -> Index:
-        """Return the index, first joining the chunks that `partial_fit` has added."""
-        check_is_fitted(self)
-        if self._chunks:
+    def _fitted_index(self) -> Index:
+        """Return the index, first joining the sketches that `partial_fit` has added."""
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        if isinstance(self._index, Sketches) and self._index.added:
             with _JOINING:
-                if self._chunks:
-                    self._join_chunks()
-        return self._stored()
+                if isinstance(self._index, Sketches) and self._index.added:
+                    self._adopt(settle(self._index, self._settings, self._work()))
+        return self._index
 
-    def _join_chunks(self) -> None:
-        rows, sketches = zip((self._rows, self._sketches), *self._chunks, strict=True)
-        index = self._stored()
-        if index.rows is not None:
-            index = replace(index, rows=stack(rows))
-            if self.n_samples_fit_ > 1.05 * self._planned_rows:
-                self._plan(index.rows)
-                return
-        if index.sketches is not None:
-            index = index.with_sketches(stack(sketches))
-        self._rows, self._sketches = index.rows, index.sketches
-        self._scale, self._chunks = index.scale, []
-
-    def _candidates(self, index: Index, count: int, n_queries: int) -> int | None:
-        # One more than planned is the query's own place, which the probe counted.
-        if self.n_candidates_ is None or count <= self._planned_neighbors + 1:
-            return self.n_candidates_
-        if n_queries <= probe_size(self.target_recall):
-            return None  # cheaper than measuring
-        return plan_more_neighbors(index, count, self.target_recall, self.n_candidates_)
+    def _forget(self) -> None:
+        super()._forget()
+        self.__dict__.pop("_index", None)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        for name in ("_rows", "_sketches"):
-            lazy: Data = state.get(name)
-            if is_dask(lazy):  # a pickle must outlive the cluster
-                check_output_size(lazy.shape, lazy.dtype, "Use rerank=False.")
-                state[name] = take(lazy, slice(0, lazy.shape[0]))
+        if "_settings" in state:
+            state["_settings"] = self._settings._asdict()
+        if "_index" in state:
+            state["_index"] = _storage.stored(self._index)
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_settings" in state:
+            self._settings = Settings(**state["_settings"])
+        if "_index" in state:
+            self._index = _storage.restored(state["_index"])
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        state |= {"metric": "manhattan", "codes": "auto", "symmetric": False}
+        if "n_samples_fit_" in state:
+            _storage.from_format_1(state)
+
+    def __dask_tokenize__(self) -> Any:
+        """Name this search for Dask, without computing the arrays that it reads."""
+        from dask.base import normalize_token
+
+        lazy = _storage.lazy_arrays(self._index) if hasattr(self, "_index") else []
+        held = ([a.name for a in lazy], self._settings) if lazy else self.__getstate__()
+        return normalize_token((type(self), self.get_params(), held))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_samples_fit_")
@@ -402,7 +393,3 @@ class L1NeighborsTransformer(
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-
-def _copy(data: Data) -> Data:
-    return None if data is None else data.copy()

@@ -1,0 +1,81 @@
+"""What the estimator asks of an index."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._rows.reading import take
+from skl1proj._typing import Array, Data, is_dask
+
+Found = tuple[Array, Array]
+"""Distances and rows, each of shape (queries, count), nearest and then lowest first."""
+Pairs = tuple[Array, ...]
+"""The queries, rows and distances of some pairs, in no order."""
+
+
+class Work(NamedTuple):
+    """How to run a call. No result depends on it."""
+
+    n_jobs: int | None = 1
+    verbose: bool = False
+
+    def label(self, text: str) -> str | None:
+        """Return the title of a progress bar, or None for silence."""
+        return text if self.verbose else None
+
+
+class Summary(NamedTuple):
+    """What an index reports of itself. The defaults are those of an exact one."""
+
+    recall: float = 1.0
+    codes: str | None = None
+    n_components: int | None = None
+    n_candidates: int | None = None
+
+
+class Index(ABC):
+    """Validated rows, arranged for search. An index never changes once it is built.
+
+    Each kind is a frozen dataclass, with a class method `restore` that undoes `state`.
+    """
+
+    kind: ClassVar[str]
+    rows: Data
+
+    @abstractmethod
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+        """Find the neighbours of queries in memory; `count` is at most `n_rows`."""
+
+    @abstractmethod
+    def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
+        """Find the rows within each query's radius, its boundary included."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """Return what to store, as plain data."""
+
+    @property
+    def summary(self) -> Summary:
+        return Summary()
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.rows.shape[0])
+
+    @property
+    def holds_rows(self) -> bool:
+        """Whether `own_rows` are views."""
+        return isinstance(getattr(self, "rows", None), np.ndarray)
+
+    def own_rows(self, batch: slice) -> Data:
+        """Return some of the indexed rows, in a form that serves as queries."""
+        return take(self.rows, batch)
+
+    def query_bytes(self, Q: Data, count: int) -> float:
+        """Return the memory that a query like those in Q holds while it is answered."""
+        copied = not sp.issparse(self.rows) and (
+            sp.issparse(Q) or Q.dtype != self.rows.dtype
+        )
+        return 64.0 * count + 8 * Q.shape[1] * (copied and not is_dask(self.rows))

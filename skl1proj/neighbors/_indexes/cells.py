@@ -1,0 +1,193 @@
+"""Approximate search: visit the cells near a query, and re-rank their codes exactly.
+
+Each query decides how far to go, by the exact distance r of its farthest neighbour so
+far. A cell's *gap* is how much farther its centre is than the nearest centre. The query
+visits the few nearest cells, and then all with a gap of at most *reach* times r. By the
+triangle inequality, a reach of 2 would miss nothing if keys were exact. While it finds
+neighbours near that frontier, it moves the frontier out. `Rule` ends the re-ranking.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._kernels.codes import Coded
+from skl1proj._parallel import blocks, run
+from skl1proj._rows.reading import block_bytes, entries_per_row
+from skl1proj._typing import Array, Data
+from skl1proj.neighbors._indexes import centers as lloyd
+from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.codes import Codes, restore_codes
+from skl1proj.neighbors._indexes.inverted import Inverted
+from skl1proj.neighbors._indexes.ranking import Ranking, Rule, like
+from skl1proj.neighbors._indexes.scan import PlainScan, scan
+from skl1proj.neighbors._indexes.table import Table, bare, encode
+
+_FIRST_CELLS = 3
+FRONTIER = 1.25  # times the largest gap at which a neighbour was found
+_GIVING_UP = 32  # re-ranking this part of the rows costs about an exact search
+_QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
+_TASK_QUERIES, _TASK_BYTES = 512, 2**34
+
+
+class Effort(NamedTuple):
+    """How far queries go. An infinite `slope` makes them all exact.
+
+    `reach` was measured for `n_neighbors`. Other counts use `wide_reach`.
+    """
+
+    slope: float = math.inf
+    sigmas: float = 0.0
+    reach: float = 2.0
+    wide_reach: float = 2.0
+    n_neighbors: int = 0
+
+    def reach_for(self, count: int) -> float:
+        """Return the reach for a count, which may include the query's own place."""
+        return self.reach if 0 <= count - self.n_neighbors <= 1 else self.wide_reach
+
+
+class Trace(NamedTuple):
+    """The outcome of a search, with what each query spent on it."""
+
+    distances: Array
+    indices: Array
+    scanned: Array
+    reranked: Array
+    gave_up: Array
+
+
+@dataclass(frozen=True)
+class Cells(Index):
+    """Codes in order of cell: cell c holds the rows ``ids[edges[c]:edges[c + 1]]``."""
+
+    kind = "cells"
+
+    rows: Data
+    table: Table
+    centers: Table
+    edges: Array
+    ids: Array
+    cell_of: Array
+    effort: Effort = Effort()  # noqa: RUF009
+    recall: float = 1.0
+    n_candidates: int = 0
+
+    @classmethod
+    def build(cls, X: Data, codes: Codes, rng: Any, work: Work) -> Self:
+        """Encode the rows, and divide them among cells."""
+        coded = encode(codes, X, work, work.label("Sketching"))
+        words = lloyd.fit_centers(codes, coded, rng, work)
+        table = Table.of_codes(codes, bare(words))
+        cells = lloyd.nearest_centers(table, coded[0], work, work.label("Grouping"))
+        used, ids, edges = lloyd.grouped(cells)
+        cell_of = np.searchsorted(used, cells).astype(np.int32)
+        centers = Table.of_codes(codes, bare(words[used]))
+        return cls(X, Table.of_codes(codes, coded, ids), centers, edges, ids, cell_of)
+
+    @property
+    def summary(self) -> Summary:
+        codes = self.table.codes
+        return Summary(self.recall, codes.name, codes.length, self.n_candidates)
+
+    def gaps(self, words: Array) -> Array:
+        """Return the gap of every cell, for each code."""
+        keys = np.minimum(self.centers.matrix(bare(words)), 1e308)
+        return np.subtract(keys, keys.min(axis=1, keepdims=True), out=keys)
+
+    def first_gaps(self, gaps: Array, count: int) -> Array:
+        """Return the gaps up to which queries go before they know any distance."""
+        cells = max(_FIRST_CELLS, math.ceil(3 * count * gaps.shape[1] / self.n_rows))
+        last = min(cells, gaps.shape[1]) - 1
+        return np.partition(gaps, last)[:, last]
+
+    @np.errstate(over="ignore")
+    def _walk(self, Q: Data, coded: Coded, count: int, effort: Effort) -> Trace:
+        """Search for queries that are few enough to hold a gap for every cell."""
+        ranking, gaps = Ranking(Q, self.rows, count), self.gaps(coded[0])
+        most = 256 + 16 * count + self.n_rows / _GIVING_UP
+        rule, scanned = Rule(effort.slope, effort.sigmas, most), np.zeros(len(gaps))
+        frontier = self.first_gaps(gaps, count)
+        wanted, seen = gaps <= frontier[:, None], np.zeros(gaps.shape, bool)
+        while wanted.any():
+            for keys in self.table.visits(coded, self.edges, wanted):
+                ranking.offer(keys, rule, self.ids)
+                scanned[keys[0]] += np.diff(keys[1])
+            seen |= wanted
+            homes = self.cell_of.take(ranking.indices, mode="clip")
+            found_at = np.take_along_axis(gaps, homes, 1).max(axis=1)
+            frontier = np.maximum(
+                effort.reach_for(count) * ranking.radii, FRONTIER * found_at
+            )
+            frontier[ranking.gave_up | (ranking.radii == 0)] = -1
+            wanted = (gaps <= frontier[:, None]) > seen
+        return Trace(*ranking.result(), scanned, ranking.spent, ranking.gave_up)
+
+    def search(
+        self, Q: Data, count: int, effort: Effort, work: Work, label: str = "Searching"
+    ) -> Trace:
+        """Search with some effort. Queries that give up finish exactly."""
+        Q, m = like(Q, self.rows), Q.shape[0]
+        coded = encode(self.table.codes, Q, work)
+        worst = self.n_rows * (self.table.codes.length + entries_per_row(self.rows) / 2)
+        size = min(_TASK_QUERIES, max(16, 4 * _TASK_BYTES / worst))
+        size = min(size, block_bytes(2**25) / (8 * self.centers.n_rows))
+        parts = blocks(m, size, work.n_jobs if m >= 32 else 1)
+        order = np.arange(m)
+        if len(parts) > 2:  # neighbouring queries read the same cells and rows
+            order = lloyd.grouped(lloyd.nearest_centers(self.centers, coded[0], work))[
+                1
+            ]
+
+        def walk(part: slice) -> Trace:
+            queries = order[part]
+            own = coded[0][queries], coded[1][queries], coded[2][queries]
+            return self._walk(Q[queries], own, count, effort)
+
+        traces = run(walk, parts, work.n_jobs, work.label(label))
+        back = np.argsort(order)
+        trace = Trace(
+            *(np.concatenate(field)[back] for field in zip(*traces, strict=True))
+        )
+        if len(left := np.flatnonzero(trace.gave_up)):
+            rest = self._exact(len(left), work).nearest(Q[left], count, work)
+            trace.distances[left], trace.indices[left] = rest
+        return trace
+
+    def _exact(self, n_queries: int, work: Work) -> Index:
+        if sp.issparse(self.rows):
+            return Inverted.restore(self.rows, work)
+        many = n_queries >= _QUERIES_FOR_BYTES
+        return scan(self.rows, work) if many else PlainScan(self.rows)
+
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+        if self.effort.slope == math.inf:
+            return self._exact(Q.shape[0], work).nearest(Q, count, work)
+        return self.search(Q, count, self.effort, work)[:2]
+
+    def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
+        return self._exact(Q.shape[0], work).within(Q, radii, work)
+
+    def query_bytes(self, Q: Data, count: int) -> float:
+        return super().query_bytes(Q, count) + self.table.arrays[0][0, :, 0].nbytes
+
+    def state(self) -> dict[str, Any]:
+        tables = {"table": self.table.arrays, "centers": self.centers.arrays}
+        plain = {"codes": self.table.codes.state(), "effort": tuple(self.effort)}
+        return vars(self) | tables | plain
+
+    @classmethod
+    def restore(
+        cls, codes: Any, table: Coded, centers: Coded, effort: Any, **fields: Any
+    ) -> Self:
+        """Undo `state`."""
+        codes = restore_codes(codes)
+        return cls(
+            table=Table(codes, table, len(fields["ids"])),
+            centers=Table(codes, centers, len(fields["edges"]) - 1),
+            effort=Effort(*effort),
+            **fields,
+        )

@@ -1,0 +1,136 @@
+"""An index for each part of the rows, and a merge of their results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any, Self
+
+from skl1proj._parallel import configured
+from skl1proj._rows.lazy import partitions
+from skl1proj._rows.reading import stack
+from skl1proj._typing import Array, Data
+from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.blocks import (
+    merge_nearest,
+    merge_pairs,
+    renumbered,
+    search_blocks,
+)
+
+
+def _overall(summaries: Sequence[Summary]) -> Summary:
+    """Report the part with the least recall, among the approximate ones if any are."""
+    return min(summaries, key=lambda summary: (summary.codes is None, summary.recall))
+
+
+@dataclass(frozen=True)
+class Partitioned(Index):
+    """Parts in memory, whose rows are numbered in turn."""
+
+    kind = "partitioned"
+
+    parts: tuple[Index, ...]
+
+    @classmethod
+    def restore(cls, parts: Sequence[Index]) -> Self:
+        """Undo `state`, given the restored parts."""
+        return cls(tuple(parts))
+
+    def state(self) -> dict[str, Any]:
+        return {"parts": self.parts}
+
+    @property
+    def summary(self) -> Summary:
+        return _overall([part.summary for part in self.parts])
+
+    @property
+    def n_rows(self) -> int:
+        return sum(part.n_rows for part in self.parts)
+
+    def _numbered(self) -> Iterator[tuple[Index, int]]:
+        starts = accumulate((part.n_rows for part in self.parts), initial=0)
+        return zip(self.parts, starts, strict=False)
+
+    def own_rows(self, batch: slice) -> Data:
+        return stack(
+            [
+                part.own_rows(slice(max(0, batch.start - at), batch.stop - at))
+                for part, at in self._numbered()
+                if batch.start < at + part.n_rows and batch.stop > at
+            ]
+        )
+
+    def query_bytes(self, Q: Data, count: int) -> float:
+        return 64.0 * count + max(part.query_bytes(Q, count) for part in self.parts)
+
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+        found: list[Found] = []
+        for part, start in self._numbered():
+            own = renumbered(part.nearest(Q, min(count, part.n_rows), work), start)
+            found = [merge_nearest([*found, own], count)]
+        return found[0]
+
+    def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
+        found = (renumbered(p.within(Q, radii, work), at) for p, at in self._numbered())
+        return merge_pairs(found)
+
+
+@dataclass(frozen=True)
+class LazyPartitioned(Index):
+    """A part for each block of a Dask array.
+
+    The workers keep the parts without their rows, which are read again for each batch
+    of queries. So the rows need not fit in memory.
+    """
+
+    kind = "partitioned"
+
+    rows: Any
+    parts: tuple[Any, ...]
+    overall: Summary
+
+    @classmethod
+    def build(cls, X: Any, plan: Callable[[Data], Index]) -> Self:
+        """Plan and build each block's index where the block is."""
+        import dask
+
+        task = dask.delayed(configured(partial(_without_rows, plan)), pure=False)
+        parts = dask.persist(*(task(block) for _, block in partitions(X)))
+        return cls(X, parts, _overall(dask.compute(*(part.summary for part in parts))))
+
+    @property
+    def summary(self) -> Summary:
+        return self.overall
+
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+        search, merge = partial(_nearest, count), partial(merge_nearest, count=count)
+        return search_blocks(search, merge, Q, self.rows, self.parts)
+
+    def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
+        search = partial(_within, radii)
+        return search_blocks(search, merge_pairs, Q, self.rows, self.parts)
+
+    def state(self) -> dict[str, Any]:
+        """Gather the parts with their rows, for a pickle must outlive the cluster."""
+        import dask
+
+        blocks = [block for _, block in partitions(self.rows)]
+        return {"parts": list(map(_with_rows, *dask.compute(self.parts, blocks)))}
+
+
+def _without_rows(plan: Callable[[Data], Index], rows: Data) -> Index:
+    index: Any = plan(rows)
+    return replace(index, rows=None)
+
+
+def _with_rows(index: Any, rows: Data) -> Index:
+    return replace(index, rows=rows)
+
+
+def _nearest(count: int, Q: Data, rows: Data, index: Index) -> Found:
+    return _with_rows(index, rows).nearest(Q, min(count, rows.shape[0]), Work())
+
+
+def _within(radii: Array, Q: Data, rows: Data, index: Index) -> Pairs:
+    return _with_rows(index, rows).within(Q, radii, Work())

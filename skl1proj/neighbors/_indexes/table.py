@@ -1,0 +1,138 @@
+"""Codes stored in tiles, and the keys between them and queries."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from skl1proj._kernels.codes import TILE, Coded
+from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.simd import aligned
+from skl1proj._parallel import blocks, run
+from skl1proj._rows.reading import block_bytes, entries_per_row
+from skl1proj._typing import Array, Data
+from skl1proj.neighbors._indexes.base import Work
+from skl1proj.neighbors._indexes.codes import Codes
+
+Keys = tuple[Array, Array, Array, Array]
+"""Queries; where each one's keys start, and the last ones end; keys; their tiles."""
+
+_ENCODED_VALUES = 2**22
+_KEY_BYTES = 2**24
+
+
+def encode(codes: Codes, X: Data, work: Work, label: str | None = None) -> Coded:
+    """Encode rows in blocks, on threads."""
+    parts = blocks(X.shape[0], _ENCODED_VALUES / entries_per_row(X))
+    if len(parts) == 1 and label is None:
+        return codes.encode(X)
+    words, slack, excess = whole = _room(codes.encode(X[:1]), X.shape[0])
+
+    def fill(rows: slice) -> None:
+        words[rows], slack[rows], excess[rows] = codes.encode(X[rows])
+
+    run(fill, parts, work.n_jobs, label)
+    return whole
+
+
+def _room(like: Coded, n: int) -> Coded:
+    return np.empty((n, like[0].shape[1]), like[0].dtype), np.zeros(n), np.zeros(n)
+
+
+def bare(words: Array) -> Coded:
+    """Return codes without slack or excess, as centres have them."""
+    return words, np.zeros(len(words)), np.zeros(len(words))
+
+
+@dataclass(frozen=True)
+class Table:
+    """The codes of `n_rows` rows, in the layout of `_kernels.codes`."""
+
+    codes: Codes
+    arrays: Coded
+    n_rows: int
+
+    @classmethod
+    def _empty(cls, codes: Codes, words: Array, n: int) -> Self:
+        count = -(-n // TILE)
+        tiles = aligned((count, words.shape[1], TILE), words.dtype)
+        return cls(codes, (tiles, np.zeros(count * TILE), np.zeros(count * TILE)), n)
+
+    def _put(self, start: int, coded: Coded) -> None:
+        (tiles, slack, excess), words = self.arrays, coded[0]
+        rows = slice(start, start + len(words))
+        slack[rows], excess[rows] = coded[1:]
+        by_row, whole = tiles[start // TILE :].transpose(0, 2, 1), len(words) // TILE
+        by_row[:whole] = words[: whole * TILE].reshape(whole, TILE, words.shape[1])
+        by_row[whole : whole + 1, : len(words) % TILE] = words[whole * TILE :]
+
+    @classmethod
+    def of_codes(cls, codes: Codes, coded: Coded, order: Array | None = None) -> Self:
+        """Store codes, by default in their own order."""
+        words, slack, excess = coded
+        table = cls._empty(codes, words, len(words))
+        for part in _whole_tiles(len(words), 2**15 / words.shape[1]):
+            rows = part if order is None else order[part]
+            table._put(part.start, (words[rows], slack[rows], excess[rows]))
+        return table
+
+    @classmethod
+    def of_rows(cls, codes: Codes, X: Array, work: Work) -> Self:
+        """Encode and store rows, without holding their codes twice."""
+        table = cls._empty(codes, codes.encode(X[:1])[0], len(X))
+        run(
+            lambda rows: table._put(rows.start, codes.encode(X[rows])),
+            _whole_tiles(len(X), _ENCODED_VALUES / 4 / X.shape[1]),
+            work.n_jobs,
+            work.label("Encoding"),
+        )
+        return table
+
+    def _run(
+        self, coded: Coded, job: tuple[Array, ...], size: int
+    ) -> tuple[Array, ...]:
+        keys, places = np.empty(size), np.empty(size // TILE, np.intp)
+        table, own, job = (tuple(map(frozen, a)) for a in (self.arrays, coded, job))
+        self.codes.kernel(table, own, job, self.codes.step, keys, places)
+        return keys, places
+
+    def span(self, coded: Coded, queries: Array, rows: slice) -> Keys:
+        """Compute the keys of some queries to a range of rows that starts a tile."""
+        width = -(-(rows.stop - rows.start) // TILE) * TILE
+        starts = np.arange(len(queries) + 1, dtype=np.intp) * width
+        edges = np.array([rows.start, rows.stop], np.intp)
+        job = edges, np.array([0, len(queries)], np.intp), queries, starts
+        keys, places = self._run(coded, job, starts[-1])
+        return queries, starts, keys, places
+
+    def matrix(self, coded: Coded) -> Array:
+        """Return the keys of all queries to all rows."""
+        m = len(coded[0])
+        keys = self.span(coded, np.arange(m, dtype=np.intp), slice(0, self.n_rows))[2]
+        return keys.reshape(m, -1)[:, : self.n_rows]
+
+    def visits(self, coded: Coded, edges: Array, wanted: Array) -> Iterator[Keys]:
+        """Yield the keys of query q to each range c where ``wanted[q, c]``."""
+        visitor, cell = np.divmod(np.flatnonzero(wanted), wanted.shape[1])
+        sizes = (-(-edges[1:] // TILE) - edges[:-1] // TILE) * TILE
+        targets = np.append(0, np.cumsum(sizes[cell]))
+        firsts = np.searchsorted(visitor, np.arange(len(wanted) + 1))
+        starts, q = targets[firsts], 0
+        most = block_bytes(_KEY_BYTES) / 8
+        while starts[q] < starts[-1]:
+            stop = max(q + 1, int(np.searchsorted(starts, starts[q] + most)) - 1)
+            part = slice(firsts[q], firsts[stop])
+            narrow = np.min_scalar_type(len(sizes))  # sorts by counting
+            order = np.argsort(cell[part].astype(narrow), kind="stable")
+            by_cell = np.cumsum(np.bincount(cell[part] + 1, minlength=len(edges)))
+            job = edges, by_cell, visitor[part][order], targets[part][order] - starts[q]
+            keys, places = self._run(coded, job, starts[stop] - starts[q])
+            queries = np.arange(q, stop, dtype=np.intp)
+            yield queries, starts[q : stop + 1] - starts[q], keys, places
+            q = stop
+
+
+def _whole_tiles(n: int, size: float) -> list[slice]:
+    parts = blocks(-(-n // TILE), size / TILE)
+    return [slice(TILE * part.start, min(n, TILE * part.stop)) for part in parts]

@@ -1,0 +1,106 @@
+"""Exact search among few columns, on SciPy's k-d tree."""
+
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from skl1proj._parallel import blocks, run
+from skl1proj._typing import Array, Data
+from skl1proj.metrics._search import Matches, smallest
+from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
+from skl1proj.neighbors._indexes.ranking import ROUNDING, like, paired
+from skl1proj.neighbors._indexes.scan import PlainScan
+
+_LARGEST = 1e300  # beyond it the tree's sums can overflow
+_TASK_NEIGHBORS = 2**16
+
+
+def fits_tree(X: Array) -> bool:
+    """Tell whether a tree can hold these rows, or answer them."""
+    return max(float(X.max()), -float(X.min())) < _LARGEST
+
+
+@dataclass(frozen=True)
+class Tree(Index):
+    """The tree proposes rows, and the package's own distance ranks them."""
+
+    kind = "tree"
+
+    rows: Array
+    tree: KDTree
+
+    @classmethod
+    def restore(cls, rows: Array) -> Self:
+        """Build the tree, which is quick, and so is not stored."""
+        return cls(rows, KDTree(rows, leafsize=16, balanced_tree=False))
+
+    def state(self) -> dict[str, Any]:
+        return {"rows": self.rows}
+
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+        Q = like(Q, self.rows)
+        if not fits_tree(Q):
+            return PlainScan(self.rows).nearest(Q, count, work)
+        distances, indices = (
+            np.empty((len(Q), count)),
+            np.empty((len(Q), count), np.intp),
+        )
+        open_ = np.ones(len(Q), bool)
+
+        def search(queries: Array) -> None:
+            reached, found = self.tree.query(Q[queries], depth, p=1)
+            first = np.repeat(queries, depth)
+            exact = paired(Q, self.rows, first, found.ravel(), 1).reshape(found.shape)
+            unsorted = (exact[:, 1:] <= exact[:, :-1]).any(axis=1)
+            if unsorted.any():
+                ranked = smallest(exact[unsorted], found[unsorted], depth)
+                exact[unsorted], found[unsorted] = ranked
+            distances[queries], indices[queries] = exact[:, :count], found[:, :count]
+            open_[queries] = reached[:, -1] <= exact[:, count - 1] * ROUNDING
+
+        # The tree breaks ties as it likes, so look further until past the last tie.
+        depth, most = (
+            count + 1,
+            min(self.n_rows, max(4 * count + 64, self.n_rows // 64)),
+        )
+        while depth <= most and len(left := np.flatnonzero(open_)):
+            threads = work.n_jobs if len(left) > 256 else 1
+            parts = blocks(len(left), _TASK_NEIGHBORS / depth, threads)
+            run(
+                search, [left[part] for part in parts], threads, work.label("Searching")
+            )
+            depth *= 4
+        if open_.any():
+            rest = PlainScan(self.rows).nearest(Q[open_], count, work)
+            distances[open_], indices[open_] = rest
+        return distances, indices
+
+    def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
+        Q, matches = like(Q, self.rows), Matches()
+        if not fits_tree(Q):
+            return PlainScan(self.rows).within(Q, radii, work)
+        reach, counts = np.minimum(radii, 100 * _LARGEST) * ROUNDING, np.empty(len(Q))
+
+        def tally(part: slice) -> None:
+            ball = self.tree.query_ball_point
+            counts[part] = ball(Q[part], reach[part], p=1, return_length=True)
+
+        def search(part: Array) -> None:
+            lists = self.tree.query_ball_point(
+                Q[part], reach[part], 1, return_sorted=False
+            )
+            first = np.repeat(part, list(map(len, lists)))
+            second = np.fromiter(chain.from_iterable(lists), np.intp, len(first))
+            distances = paired(Q, self.rows, first, second, 1)
+            inside = distances <= radii[first]
+            matches.add(first[inside], second[inside], distances[inside])
+
+        run(tally, blocks(len(Q), 256), work.n_jobs)
+        matches.expect(int(counts.sum()))
+        cuts = np.flatnonzero(np.diff(np.cumsum(counts + 1) // _TASK_NEIGHBORS)) + 1
+        parts = np.split(np.arange(len(Q), dtype=np.intp), cuts)
+        run(search, parts, work.n_jobs, work.label("Searching"))
+        return matches.arrays()

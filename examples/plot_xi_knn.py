@@ -16,8 +16,7 @@ from sklearn.model_selection import train_test_split
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
-from skl1proj import XiMetricTransformer
-from skl1proj.metrics import xi_distance
+from skl1proj import L1NeighborsClassifier, XiMetricTransformer
 
 digits = load_digits()
 X = zoom(digits.images, (1, 4, 4), order=1).reshape(-1, 1024)
@@ -32,17 +31,29 @@ def accuracy(*steps: object) -> float:
 
 sizes = [8, 16, 32, 64, 128, 256]
 _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-for name, metric in [("xi", xi_distance), ("Euclidean", "euclidean")]:
-    knn = KNeighborsClassifier(metric=metric)
+classifiers = {
+    "xi": L1NeighborsClassifier(metric="xi", algorithm="exact"),
+    "Euclidean": KNeighborsClassifier(),
+}
+for name, knn in classifiers.items():
     scores = [
-        [accuracy(XiMetricTransformer(k, random_state=seed), knn) for seed in range(2)]
+        [accuracy(XiMetricTransformer(k, random_state=seed), knn) for seed in range(5)]
         for k in sizes
     ]
     ax.plot(sizes, np.mean(scores, axis=1), "o-", label=f"{name} metric on sketches")
-exact = accuracy(KNeighborsClassifier(metric="manhattan"))
+exact = accuracy(L1NeighborsClassifier(algorithm="exact"))
 ax.axhline(exact, color="k", linestyle="--", label="Manhattan on 1,024 pixels")
-ax.set(xscale="log", xlabel="Sketch size", ylabel="Test accuracy")
+ax.set(
+    title="Five nearest neighbours on handwritten digits",
+    xscale="log",
+    xlabel="Sketch size",
+    ylabel="Test accuracy, mean of 5 seeds",
+)
 ax.set_xticks(sizes, sizes)
 ax.minorticks_off()
 ax.legend()
 plt.show()
+
+# %%
+# On the same sketches, xi closes in on the dashed line, and the Euclidean metric stays
+# well below it.

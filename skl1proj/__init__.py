@@ -4,7 +4,11 @@ from skl1proj import bounds, densities, inspection, metrics
 from skl1proj._checks.cells import PrecisionWarning
 from skl1proj.cluster import KMedians
 from skl1proj.densities import DensityProjection
-from skl1proj.neighbors import L1NeighborsTransformer
+from skl1proj.neighbors import (
+    L1NeighborsClassifier,
+    L1NeighborsRegressor,
+    L1NeighborsTransformer,
+)
 from skl1proj.projection import (
     CauchyAccumulator,
     CauchyRandomProjection,
@@ -22,6 +26,8 @@ __all__ = [
     "DensityProjection",
     "HutchinsonTrace",
     "KMedians",
+    "L1NeighborsClassifier",
+    "L1NeighborsRegressor",
     "L1NeighborsTransformer",
     "PrecisionWarning",
     "StableRandomProjection",

@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint doc packages oldest bench
+.PHONY: demo test recipes lint doc packages oldest bench
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-demo
@@ -12,6 +12,12 @@ demo: $(VENV)/has-demo
 
 test: $(VENV)/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+
+# The manual's recipes for UMAP, imbalanced-learn and scanpy. These pin versions of
+# their own, so they get an environment of their own.
+recipes:
+	$(MAKE) VENV=$(VENV)-recipes $(VENV)-recipes/has-recipes
+	$(VENV)-recipes/bin/python -m pytest -q --doctest-glob='*.inc' doc/guide/recipes_peers.inc
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

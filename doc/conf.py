@@ -9,6 +9,7 @@ release = skl1proj.__version__
 extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -19,6 +20,8 @@ smartquotes = False
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+plot_formats = [("png", 150)]
+plot_html_show_formats = plot_html_show_source_link = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
@@ -31,4 +34,4 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = "skl1proj"
 html_show_sourcelink = False
-html_sidebars = {"quick_start": [], "benchmarks": []}
+html_sidebars = {"index": [], "quick_start": [], "benchmarks": []}

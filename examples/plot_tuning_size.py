@@ -36,9 +36,9 @@ def tune(ax: plt.Axes, name: str, values: list, least: float, scoring: object) -
     ax.plot(values, scores, "o-", label="mean of 5 folds")
     ax.axhline(least, color="grey", linestyle=":", label=f"good enough: {least}")
     ax.annotate(
-        f"chosen: {search.best_estimator_['sketch'].n_components_} components",
+        f"chosen:\n{search.best_estimator_['sketch'].n_components_} components",
         (values[best], scores[best]),
-        xytext=(-45, -60),
+        xytext=(-25, -70),
         textcoords="offset points",
         ha="center",
         arrowprops={"arrowstyle": "->", "shrinkB": 5},

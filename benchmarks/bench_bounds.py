@@ -14,7 +14,7 @@ DISTANCE = 10.0
 BOUNDS = {
     "geometric_mean": ["exact", "moment", "exponential"],
     "median": ["exact"],
-    "mle": ["inverse_gaussian", "gamma"],
+    "mle": ["inverse_gaussian", "gamma", "chernoff", "gamma_chernoff"],
     "xi": ["chernoff", "theorem"],
 }
 

@@ -2,6 +2,7 @@
 
 import pickle
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,14 @@ def memory_map(folder: str) -> None:
     report("  time over that of a tenth of the rows", ours / small)
 
 
+def one_row() -> None:
+    for features in (30_000, 36_000, 400_000, 600_000):
+        row = rng.random((1, features))
+        seconds = timed(partial(projection().fit(row).transform, row), 4)[0]
+        size = features * K * row.itemsize / 2**20
+        report(f"One row through a matrix of {size:,.0f} MiB: ms", 1000 * seconds)
+
+
 def stream() -> None:
     n = 200_000
     updates = rng.integers(0, 1_000, n), rng.integers(0, 2**40, n), rng.normal(size=n)
@@ -69,4 +78,5 @@ if __name__ == "__main__":
     with threadpool_limits(THREADS), tempfile.TemporaryDirectory() as folder:
         wide_sparse()
         memory_map(folder)
+        one_row()
         stream()

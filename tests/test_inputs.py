@@ -21,7 +21,7 @@ from skl1proj import (
 )
 
 pl = pytest.importorskip("polars")
-pytest.importorskip("pyarrow")
+pa = pytest.importorskip("pyarrow")
 pytestmark = [
     pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning"),
     pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names"),
@@ -87,6 +87,8 @@ CALLS = {name: fit_then_transform(name) for name in ESTIMATORS} | {
     "from_l1": lambda X: fitted(XiMetricTransformer).from_l1(X),
     "radius": lambda X: make("exact").fit(X).radius_neighbors_graph(X, 2e3).toarray(),
     "manhattan_distances": metrics.manhattan_distances,
+    "braycurtis_distances": metrics.braycurtis_distances,
+    "silhouette": lambda X: metrics.silhouette_samples(X, np.arange(N) % 3),
     "pairwise_xi_distances": metrics.pairwise_xi_distances,
     "pairwise_l1_estimates": metrics.pairwise_l1_estimates,
     "paired_l1_estimates": lambda X: metrics.paired_l1_estimates(X, CLEAN.T),
@@ -196,10 +198,18 @@ def spoiled(value, dtype):
     return X
 
 
+def stray(form, index):
+    X = form(CLEAN)
+    X.indices[-1] = index
+    return X
+
+
 BAD = {
     "nan": (lambda: spoiled(np.nan, float).to_numpy(), "NaN"),
     "sparse_nan": (lambda: sp.lil_array(spoiled(np.nan, float).to_numpy()), "NaN"),
     "infinity": (lambda: spoiled(np.inf, float).to_numpy(), "infinity"),
+    "stray_index": (lambda: stray(sp.csr_array, N), "outside its shape"),
+    "negative_index": (lambda: stray(sp.csc_matrix, -1), "outside its shape"),
     "masked": (lambda: np.ma.masked_equal(CLEAN, 0), "missing"),
     "nullable": (lambda: spoiled(pd.NA, "Int64"), "NaN|missing"),
     "arrow": (lambda: spoiled(pd.NA, "float64[pyarrow]"), "NaN|missing"),
@@ -214,7 +224,7 @@ BAD = {
 
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.parametrize("bad", BAD)
-def test_missing_values_and_text_are_named(name, bad):
+def test_missing_values_text_and_stray_indices_are_named(name, bad):
     build, message = BAD[bad]
     with pytest.raises(ValueError, match=message):
         CALLS[name](build())
@@ -235,6 +245,12 @@ def test_nan_is_placed_by_name_after_a_fit():
         projection.transform(spoiled(np.nan, float))
 
 
+def test_a_sentinel_that_overflows_the_sketches_is_shown():
+    X = spoiled(np.finfo(np.float32).max, np.float32).to_numpy()
+    with pytest.raises(ValueError, match=r"as large as 3.4e\+38"):
+        make("cauchy").fit_transform(X)
+
+
 def test_dates_are_named_if_missing_or_beside_numbers():
     dates = np.array([[0, 1], [2, "NaT"]], "M8[s]")
     with pytest.raises(ValueError, match="missing value.*row 1, column 1"):
@@ -251,6 +267,14 @@ def test_reordered_columns_and_empty_input_are_refused(name):
         estimator.transform(frame(CLEAN)[NAMES[::-1]])
     with pytest.raises(ValueError, match="0 sample"):
         make(name).fit(CLEAN[:0])
+
+
+def test_arrow_tables_are_known_by_their_column_names():
+    A, B = pa.table(frame(CLEAN[:3])), pa.table(frame(CLEAN[3:]))
+    expected = metrics.manhattan_distances(CLEAN[:3], CLEAN[3:])
+    np.testing.assert_array_equal(metrics.manhattan_distances(A, B), expected)
+    with pytest.raises(ValueError, match="row 2, column 'pixel3'"):
+        metrics.manhattan_distances(pa.table(spoiled(np.nan, float)))
 
 
 def test_functions_refuse_reordered_columns():

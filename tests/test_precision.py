@@ -138,6 +138,10 @@ FORMS = {
     "polars": lambda X: pytest.importorskip("polars").DataFrame(
         {"a": X[:, 0] / 2, "1": X[:, 1]}
     ),
+    "arrow": lambda X: pytest.importorskip("pyarrow").table(
+        {"a": X[:, 0], "1": X[:, 1]}
+    ),
+    "zoned": lambda X: pd.DataFrame({1: pd.to_datetime(X[:, 1], utc=True)}),
     "dask": lambda X: pytest.importorskip("dask.array").from_array(X, (6, 2)),
 }
 

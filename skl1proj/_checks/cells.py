@@ -47,6 +47,15 @@ def warn_of_rounding(message: str) -> None:
     warnings.warn(message, PrecisionWarning, stacklevel=level)
 
 
+def column_names(X: Any) -> Any:
+    """Return the names of a frame's columns, or None. Arrow's `columns` hold data."""
+    return X.column_names if _is_arrow(X) else getattr(X, "columns", None)
+
+
+def _is_arrow(X: Any) -> bool:
+    return hasattr(type(X), "column_names")
+
+
 def column_label(position: int, names: Sequence[Any] | None) -> str:
     """Write a column's name if it has one, and else its position."""
     label = position if names is None else names[position]
@@ -129,19 +138,28 @@ def warn_if_rounded(given: Any, X: Data, name: str, rows: slice = slice(None)) -
         return
     large = (values >= WHOLE_FLOATS) | (values <= -WHOLE_FLOATS)
     columns = np.unique(X.indices[large] if sp.issparse(X) else large.nonzero()[1])
-    names = getattr(given, "columns", None)
+    names = column_names(given)
     if names is None and not isinstance(given, np.ndarray):
         given = np.array(given, object if isinstance(given, list | tuple) else None)
     for j in map(int, columns):
-        column = np.asarray(given.iloc[:, j] if hasattr(given, "iloc") else given[:, j])
+        column = np.asarray(_column(given, j))
         if (at := first_rounded(column.ravel())) is not None:
             place = f"Column {column_label(j, names)} of {name}"
             return warn_of_integer(column.flat[at], place)
 
 
+def _column(X: Any, j: int) -> Any:
+    if hasattr(X, "iloc"):
+        return X.iloc[:, j].values  # for dates, without their time zone
+    return X.column(j) if _is_arrow(X) else X[:, j]
+
+
 def _may_hold_long_integers(given: Any) -> bool:
     if hasattr(given, "columns"):
-        kinds = {str(dtype).lower() for dtype in set(getattr(given, "dtypes", ()))}
+        dtypes = (
+            given.schema.types if _is_arrow(given) else getattr(given, "dtypes", ())
+        )
+        kinds = {str(dtype).lower() for dtype in set(dtypes)}
         words = ("int64", "int128", "object", "time", "duration")
         return any(word in kind for kind in kinds for word in words)
     dtype = getattr(given, "dtype", None)

@@ -12,7 +12,12 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from skl1proj._checks.blocks import as_declared, check_block_shape, with_true_shapes
-from skl1proj._checks.cells import has_large_values, refuse_missing, warn_if_rounded
+from skl1proj._checks.cells import (
+    column_names,
+    has_large_values,
+    refuse_missing,
+    warn_if_rounded,
+)
 from skl1proj._checks.params import check_output_size
 from skl1proj._parallel import configured
 from skl1proj._typing import FLOATS, Array, Data, float_type, is_dask
@@ -72,8 +77,21 @@ def _readable(X: Any, name: str) -> Any:
         raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
     _refuse_missing_dates(X, name)
     X = _as_scipy(X)
+    if sp.issparse(X) and X.ndim == 2 and X.format in ("csr", "csc"):
+        _refuse_stray_indices(X, name)
     # First, for DOK and LIL cannot be checked for NaN.
     return X.tocsr() if sp.issparse(X) and X.ndim == 2 else X
+
+
+def _refuse_stray_indices(X: Any, name: str) -> None:
+    """SciPy builds a matrix from any indices, and a kernel would follow them."""
+    size, starts = X.shape[X.format == "csr"], X.indptr
+    unsigned = X.indices[: starts[-1]].view(f"u{X.indices.itemsize}")
+    if unsigned.max(initial=0) >= max(size, 1) or (starts[1:] < starts[:-1]).any():
+        raise ValueError(
+            f"The sparse matrix {name} has indices outside its shape {X.shape}, or an "
+            "indptr that decreases. Check the arrays and the shape it was built from."
+        )
 
 
 def _as_scipy(X: Any) -> Any:
@@ -105,7 +123,7 @@ def _convert(
     except ValueError as error:
         if "contains NaN" in str(error) or "contains infinity" in str(error):
             values = check_array(X, accept_sparse="csr", dtype=FLOATS, **_UNCHECKED)
-            refuse_missing(values, name, getattr(X, "columns", None), first_row)
+            refuse_missing(values, name, column_names(X), first_row)
         raise
 
 
@@ -151,7 +169,7 @@ def check_pair(
             f"{second.shape[1]}. Pass rows of the same width."
         )
     named = hasattr(A, "columns") and hasattr(B, "columns")
-    if named and list(A.columns) != list(B.columns):
+    if named and list(column_names(A)) != list(column_names(B)):
         raise ValueError(
             f"{names[0]} and {names[1]} have different column names, or the same in "
             f"another order. Pass {names[1]}[{names[0]}.columns]."
@@ -188,7 +206,7 @@ def check_values(values: Any, name: str) -> Array:
     if is_dask(values):
         values = _gather(values, name)
     if sp.issparse(values):
-        values = _densify(values, name)
+        values = _densify(_readable(values, name), name)
     if hasattr(values, "columns"):
         return check_data(values, name=name, sparse=False)
     array = np.asarray(values)
@@ -208,11 +226,13 @@ def check_non_negative(values: Any, name: str) -> Array:
     return array
 
 
-def refuse_overflow(result: Array, what: str) -> Array:
+def refuse_overflow(
+    result: Array, what: str, cause: str = "the values are too large"
+) -> Array:
     """Return a result computed from finite data, unless it overflowed."""
     if not np.isfinite(result).all():
         raise ResultOverflowError(
-            f"The {what} overflow: the values are too large. Rescale the data, or "
+            f"The {what} overflow: {cause}. Rescale the data, or "
             "convert it to float64 if it is float32."
         )
     return result
@@ -311,7 +331,7 @@ def _refuse_missing_dates(X: Any, name: str) -> None:
     if all(getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes):
         dates = np.asarray(X)
         if dates.ndim == 2 and (missing := dates != dates).any():
-            names = getattr(X, "columns", None)
+            names = column_names(X)
             refuse_missing(np.where(missing, np.nan, 0), name, names)
 
 

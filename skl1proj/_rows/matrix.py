@@ -81,7 +81,10 @@ class RandomMatrix:
             multiply(X, center, out, n_jobs, label)
         if len(out) and not np.isfinite([out.min(), out.max()]).all():
             refuse_missing(X, "X", names)
-            refuse_overflow(out, "sketches")
+            row = int(np.isfinite(out).all(axis=1).argmin())
+            peak = abs(X[[row]].astype(float)).max()
+            cause = f"a row holds values as large as {peak:.3g}, which may be sentinels"
+            refuse_overflow(out, "sketches", cause)
         if watch is not None:
             watch(X, out)
         return out

@@ -117,6 +117,20 @@ def clusters(X, order, **options):
     return np.full((len(order), 1), model.inertia_)
 
 
+def predictions(X, order):
+    """Predict the groups, so that it does not matter how ties are broken."""
+    regressor = skl1proj.L1NeighborsRegressor(weights="distance").fit(X, order % GROUPS)
+    classifier = skl1proj.L1NeighborsClassifier().fit(X, order % GROUPS)
+    return np.column_stack([regressor.predict(X), classifier.predict_proba(X)])
+
+
+def within_radius(X, order):
+    search = skl1proj.L1NeighborsTransformer(1).fit(X)
+    # Whole distances meet this radius exactly, whatever the unit.
+    radius = np.sort(search.kneighbors(n_neighbors=2)[0], axis=None)[len(order)]
+    return by_column(search.radius_neighbors_graph(X, radius).toarray(), order)
+
+
 def silhouettes(X, order, **options):
     return metrics.silhouette_samples(X, order % GROUPS, **options)[:, None]
 
@@ -132,6 +146,8 @@ PROJECTIONS = {
 EXACT = {
     "manhattan": (lambda X, order: by_column(metrics.manhattan_distances(X), order), 1),
     "neighbors": (neighbor_distances, 1),
+    "radius": (within_radius, 0),
+    "predictions": (predictions, 0),
     "kmedians": (clusters, 1),
     "kmedoids": (partial(clusters, centers="medoid"), 1),
     "silhouette": (silhouettes, 0),

@@ -4,7 +4,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test recipes lint doc packages oldest bench
+# The tests that drive the kernels over odd shapes.
+KERNEL_TESTS := tests/test_invariance.py \
+	$(addprefix tests/metrics/test_,braycurtis.py estimates.py exact.py silhouette.py) \
+	$(addprefix tests/kernels/test_,boundscheck.py entries.py) \
+	$(addprefix tests/neighbors/test_,exact.py cells.py) \
+	$(addprefix tests/cluster/test_,assignment.py medians.py medoids.py) \
+	$(addprefix tests/densities/test_,exact.py motion.py)
+
+.PHONY: boundscheck demo test recipes lint doc packages oldest bench
 .PRECIOUS: $(VENV)/has-%
 
 demo: $(VENV)/has-demo
@@ -18,6 +26,11 @@ test: $(VENV)/has-test
 recipes:
 	$(MAKE) VENV=$(VENV)-recipes $(VENV)-recipes/has-recipes
 	$(VENV)-recipes/bin/python -m pytest -q --doctest-glob='*.inc' doc/guide/recipes_peers.inc
+
+# numba then checks every index. That code is slower, so it has a cache of its own.
+boundscheck: $(VENV)/has-test
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/boundscheck OMP_NUM_THREADS=1 \
+		$(BIN)/python $(PYTEST) $(wildcard $(KERNEL_TESTS))
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""KMedians on sketches against exact, medoids against FasterPAM, and growth with n.
+"""KMedians against KMeans, on sketches, as medoids against FasterPAM, and at scale.
 
 Name some of the parts in `PARTS` to run only those.
 """
@@ -15,6 +15,7 @@ import numpy as np
 from common import THREADS, peak_megabytes, report, timed
 from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances
+from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 from skl1proj import KMedians, XiMetricTransformer
@@ -23,6 +24,47 @@ from skl1proj.metrics import manhattan_distances
 ROWS, STARTS = 10_000, 5
 DATA = {"fashion": datasets.fashion_mnist, "patches": datasets.patches}
 Model = partial(KMedians, n_jobs=THREADS, random_state=0)
+
+
+def real_rows(name: str, n: int) -> np.ndarray:
+    """Return float32 rows of 768 columns that are not whole numbers."""
+    if name == "patches":  # in linear light
+        return (datasets.patches(n, 0, side=16)[0] / 255) ** np.float32(2.2)
+    if name == "fashion":  # without the last pixels, and of unit length
+        return normalize(datasets.fashion_mnist(n, 0)[0][:, :768])
+    rng = np.random.default_rng(0)  # no clusters; the variances fall as 1 / rank
+    mixing = rng.normal(size=(768, 768)) / np.sqrt(np.arange(1, 769))[:, None]
+    return rng.standard_normal((n, 768), np.float32) @ np.float32(mixing)
+
+
+def per_iteration(model: Any, X: np.ndarray, repeat: int) -> float:
+    """Return a fit's milliseconds over its iterations, from the first 100 rows."""
+    model.set_params(n_clusters=100, init=X[:100], max_iter=50, tol=0)
+    return 1e3 * timed(partial(model.fit, X), repeat)[0] / model.n_iter_
+
+
+def iteration(name: str) -> None:
+    X = real_rows(name, 40_000)
+    Model().fit(X[:100])  # compile
+    model = Model()
+    own, peer = per_iteration(model, X, 3), per_iteration(KMeans(), X, 3)
+    elkan = per_iteration(KMeans(algorithm="elkan"), X, 1)
+    print(f"One iteration of {model.n_iter_}, {name}")
+    report("  KMedians, ms", own)
+    report("  KMeans, ms", peer)
+    report("  KMeans with Elkan's bounds, ms", elkan)
+    report("  speed-up over the faster", min(peer, elkan) / own, least=2)
+
+
+def iteration_growth() -> None:
+    X = real_rows("patches", 400_000)
+    model = Model().fit(X[:100])  # compile
+    for part in X[:40_000], X:
+        milliseconds = per_iteration(model, part, 1)
+        peak = peak_megabytes(partial(model.set_params(max_iter=3).fit, part))
+        print(
+            f"{len(part):,} patches: {milliseconds:.0f} ms an iteration, {peak:.0f} MB"
+        )
 
 
 def l1_cost(X: np.ndarray, labels: np.ndarray) -> float:
@@ -123,6 +165,8 @@ def interrupt() -> None:
 
 
 PARTS = {
+    **{f"iteration-{name}": partial(iteration, name) for name in [*DATA, "gaussian"]},
+    "iteration-growth": iteration_growth,
     **{f"xi-{name}-{k}": partial(xi, name, k) for name in DATA for k in (10, 50)},
     **{f"medoids-{name}": partial(medoids, name) for name in DATA},
     "growth": growth,

@@ -125,6 +125,7 @@ def reassign(
         upper[i], tight[i] = _read(X, i, soon, centers, own, row), True
         limit, lanes = _limit(upper[i], lower), VECTOR_BYTES // lower.itemsize
         for first in range(0, len(bounds), lanes):
+            prefetch(lower, soon * len(bounds) + first)
             if not anywhere(load(bounds, first) < limit):
                 continue
             for g in range(first, first + lanes):

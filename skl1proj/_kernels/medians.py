@@ -28,7 +28,7 @@ from skl1proj._kernels.simd import (
 )
 from skl1proj._typing import Array
 
-_CACHED_BYTES = 2**19  # of tiles, which are filled together
+_CACHED_BYTES = 2**18  # of tiles, which are filled together
 _AHEAD = 4  # rows, which are asked for from memory before they are needed
 _INTERPOLATED = 8  # passes; then every second one bisects, which ends on any data
 

@@ -1,4 +1,10 @@
-"""The loops of trace estimation: probe vectors, and the Lanczos recurrence."""
+"""The loops of trace estimation: probe vectors, and the Lanczos recurrence.
+
+A Lanczos step is w = a Av - b u, and then w -= c v with c = w'v / v'v, where v is the
+current vector and u the previous one, which w overwrites. Many recurrences step at once
+as the columns of C-ordered (n, width) blocks, passed flat, so a, b and c hold one entry
+for each column. The loops are bound by memory, and do all they can in one pass.
+"""
 
 import numpy as np
 
@@ -8,6 +14,7 @@ from skl1proj._kernels.simd import VECTOR_BYTES, full, load, store
 from skl1proj._typing import Array
 
 LANES = VECTOR_BYTES // 8
+_RUN = 64  # rows summed apart, so that the rounding of a sum grows slowly with n
 
 
 @kernel
@@ -28,9 +35,8 @@ def normal_probes(seed: int, first: int, out: Array) -> None:
             out[j, i] = normal(fold(key, i))
 
 
-# The next two loops read C-ordered (n, width) blocks as flat arrays. Their factors and
-# sums hold one entry for each column, repeated several times over, so that the inner
-# loop is long enough to vectorise however narrow the block is.
+# In the next two loops the factors and sums are repeated several times over, so that
+# the inner loop is long enough to vectorise however narrow the block is.
 
 
 @kernel
@@ -62,29 +68,46 @@ def subtract_and_square(
 
 
 @kernel
-def multiply_combine_and_project(
+def sparse_step(
     indptr: Array,
     indices: Array,
     data: Array,
-    a: Array,
+    factors: Array,
     previous: Array,
-    b: Array,
     current: Array,
-    dots: Array,
+    sums: Array,
 ) -> None:
-    """Do `combine_and_project` with the product of a CSR matrix, never storing that.
+    """Finish one step and start the next, for a CSR matrix A with sorted indices.
 
-    The blocks are `len(dots)` wide, which must be a multiple of `LANES`.
+    With `factors` = (c, a, b), set current -= c * previous, and then previous =
+    a * A current - b * previous. The subtraction runs just ahead of the rows that the
+    product reads, so a banded matrix takes one pass over memory. `sums` gains the
+    columns' current², previous * current and previous². Its rows, like those of
+    `factors`, are as wide as the blocks: a multiple of `LANES`.
     """
-    width = len(dots)
+    n, width = len(indptr) - 1, sums.shape[1]
     for lane in range(0, width, LANES):
-        scale, back, total = load(a, lane), load(b, lane), load(dots, lane)
-        for i in range(len(indptr) - 1):
-            y = full(data, 0.0)
-            for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-                y = y + load(current, indices[entry] * width + lane) * data[entry]
-            at = i * width + lane
-            value = scale * y - back * load(previous, at)
-            store(previous, at, value)
-            total = total + value * load(current, at)
-        store(dots, lane, total)
+        c, a = load(factors[0], lane), load(factors[1], lane)
+        b = load(factors[2], lane)
+        ready = 0
+        for first in range(0, n, _RUN):
+            old = dots = new = full(data, 0.0)
+            for i in range(first, min(first + _RUN, n)):
+                start, stop = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
+                last = max(i, indices[stop - np.uint64(1)]) if stop > start else i
+                while ready <= last:
+                    at = ready * width + lane
+                    v = load(current, at) - c * load(previous, at)
+                    store(current, at, v)
+                    old = old + v * v
+                    ready += 1
+                y = full(data, 0.0)
+                for entry in range(start, stop):
+                    y = y + load(current, indices[entry] * width + lane) * data[entry]
+                at = i * width + lane
+                w = a * y - b * load(previous, at)
+                store(previous, at, w)
+                dots, new = dots + w * load(current, at), new + w * w
+            store(sums[0], lane, load(sums[0], lane) + old)
+            store(sums[1], lane, load(sums[1], lane) + dots)
+            store(sums[2], lane, load(sums[2], lane) + new)

@@ -6,32 +6,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._checks.params import import_extra
+from skl1proj._checks.params import check_option, import_extra
+from skl1proj._typing import Array
 from skl1proj.trace._estimator import HutchinsonTrace
 
 
 class TraceConvergenceDisplay:
     """An estimate of a trace and its confidence band, against the products used.
 
-    Create it with :meth:`from_estimator`. A complex trace shows its real part.
+    Create it with :meth:`from_estimator`. A complex trace shows its real part. An array
+    of shifts gives a curve for each, or one curve against the shift.
 
     Parameters
     ----------
     n_matvecs : array-like of shape (n_points,)
         The products behind each estimate.
-    trace : array-like of shape (n_points,)
+    trace : array-like of shape (n_points,) or (n_points, n_shifts)
         The estimates.
-    radius : array-like of shape (n_points,)
+    radius : array-like of the same shape
         The half-widths of their intervals.
-    exact : float, default=None
+    exact : float or array-like of shape (n_shifts,), default=None
         The true trace, to draw as a dashed line.
     name : str, default=None
         The curve's label in the legend.
+    shift : array-like of shape (n_shifts,), default=None
+        The shifts, if there are several.
 
     Attributes
     ----------
     line_ : matplotlib.lines.Line2D
-        The estimates.
+        The estimates. With a curve for each shift, this and the next two are lists.
     fill_between_ : matplotlib.collections.PolyCollection
         The confidence band.
     exact_line_ : matplotlib.lines.Line2D or None
@@ -57,23 +61,26 @@ class TraceConvergenceDisplay:
         n_matvecs: ArrayLike,
         trace: ArrayLike,
         radius: ArrayLike,
-        exact: float | None = None,
+        exact: ArrayLike | None = None,
         name: str | None = None,
+        shift: ArrayLike | None = None,
     ) -> None:
         self.n_matvecs = n_matvecs
         self.trace = trace
         self.radius = radius
         self.exact = exact
         self.name = name
+        self.shift = shift
 
     @classmethod
     def from_estimator(
         cls,
         estimator: HutchinsonTrace,
         *,
-        exact: float | None = None,
+        exact: ArrayLike | None = None,
         name: str | None = None,
         ax: Any = None,
+        against: str = "n_matvecs",
         **line_kw: Any,
     ) -> Self:
         """Plot the history of a fitted estimator; this takes no further products.
@@ -82,12 +89,14 @@ class TraceConvergenceDisplay:
         ----------
         estimator : HutchinsonTrace
             A fitted estimator.
-        exact : float, default=None
+        exact : float or array-like of shape (n_shifts,), default=None
             The true trace, to draw as a dashed line.
         name : str, default=None
-            The curve's label. By default, the estimator's method.
+            The curve's label. By default, the method that was used.
         ax : matplotlib.axes.Axes, default=None
             Where to draw. By default, on a new figure.
+        against : {"n_matvecs", "shift"}, default="n_matvecs"
+            The x axis. "shift" shows the final estimate at each of an array of shifts.
         **line_kw : dict
             Passed to matplotlib's ``plot``.
 
@@ -101,16 +110,24 @@ class TraceConvergenceDisplay:
                 f"estimator must be a fitted HutchinsonTrace; got {estimator!r}."
             )
         check_is_fitted(estimator)
-        display = cls(**estimator.history_, exact=exact, name=name or estimator.method)
-        return display.plot(ax, **line_kw)
+        shift = (
+            np.asarray(estimator.shift, float) if np.ndim(estimator.trace_) else None
+        )
+        name = name or estimator.method_
+        display = cls(**estimator.history_, exact=exact, name=name, shift=shift)
+        return display.plot(ax, against=against, **line_kw)
 
-    def plot(self, ax: Any = None, **line_kw: Any) -> Self:
+    def plot(
+        self, ax: Any = None, *, against: str = "n_matvecs", **line_kw: Any
+    ) -> Self:
         """Draw the stored values.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, default=None
             Where to draw. By default, on a new figure.
+        against : {"n_matvecs", "shift"}, default="n_matvecs"
+            The x axis. "shift" shows the final estimate at each of an array of shifts.
         **line_kw : dict
             Passed to matplotlib's ``plot``.
 
@@ -119,26 +136,96 @@ class TraceConvergenceDisplay:
         display : TraceConvergenceDisplay
             This display.
         """
+        check_option("against", against, ["n_matvecs", "shift"])
+        if against == "shift" and self.shift is None:
+            raise ValueError(
+                "against='shift' needs an estimator with an array of shifts."
+            )
         if ax is None:
             _, ax = import_extra("matplotlib.pyplot", "plot").subplots()
-        trace, radius = np.asarray(self.trace).real, np.asarray(self.radius)
+        x, trace = np.asarray(self.n_matvecs), np.asarray(self.trace).real
+        radius, exact = np.asarray(self.radius), self.exact
         style = {"marker": "o", "label": self.name} | line_kw
-        (self.line_,) = ax.plot(self.n_matvecs, trace, **style)
-        self.fill_between_ = ax.fill_between(
-            self.n_matvecs,
-            trace - radius,
-            trace + radius,
-            color=self.line_.get_color(),
-            alpha=0.2,
-            linewidth=0,
-        )
-        self.exact_line_ = None
-        if self.exact is not None:
-            self.exact_line_ = ax.axhline(
-                np.real(self.exact), color="black", linestyle="--", label="exact"
+        dashed = {"color": "black", "linestyle": "--", "label": "exact"}
+        self.exact_line_: Any = None
+
+        if self.shift is None:
+            self.line_, self.fill_between_ = _draw(ax, x, trace, radius, style)
+            if exact is not None:
+                self.exact_line_ = ax.axhline(np.real(exact), **dashed)
+        elif against == "shift":
+            order = np.argsort(self.shift)
+            x, trace, radius = (
+                np.take(self.shift, order),
+                trace[-1, order],
+                radius[-1, order],
             )
-        ax.set(xscale="log", xlabel="Products with the operator", ylabel="Trace")
+            self.line_, self.fill_between_ = _draw(ax, x, trace, radius, style)
+            if exact is not None:
+                (self.exact_line_,) = ax.plot(x, np.real(exact)[order], **dashed)
+        else:
+            curves = zip(
+                trace.T, radius.T, _styles(np.asarray(self.shift)), strict=True
+            )
+            drawn = [_draw(ax, x, t, r, style | own | line_kw) for t, r, own in curves]
+            self.line_, self.fill_between_ = map(list, zip(*drawn, strict=True))
+            if exact is not None:
+                self.exact_line_ = [ax.axhline(y, **dashed) for y in np.real(exact)]
+                for line in self.exact_line_[1:]:
+                    line.set_label(None)
+
+        label = "Shift" if against == "shift" else "Products with the operator"
+        ax.set(xlabel=label, ylabel="Trace")
+        if x.min() > 0:
+            _use_plain_log_scale(ax)
         if ax.get_legend_handles_labels()[0]:
             ax.legend()
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+
+def _draw(
+    ax: Any, x: Array, trace: Array, radius: Array, style: dict[str, Any]
+) -> tuple[Any, Any]:
+    """Draw a curve and its band. An open interval is a bar of the axes' height."""
+    (line,) = ax.plot(x, trace, **style)
+    color, closed = line.get_color(), np.isfinite(radius)
+    shown = np.where(closed, radius, 0)
+    band = ax.fill_between(
+        x, trace - shown, trace + shown, closed, color=color, alpha=0.2, linewidth=0
+    )
+    if len(x) == 1 and closed.all():  # a band of no width would not show
+        ax.vlines(
+            x, trace - radius, trace + radius, color=color, alpha=0.4, linewidth=6
+        )
+    if not closed.all():
+        height = ax.get_xaxis_transform()
+        ax.vlines(
+            x[~closed], 0, 1, color=color, alpha=0.2, linewidth=6, transform=height
+        )
+    return line, band
+
+
+def _styles(shifts: Array) -> list[dict[str, Any]]:
+    """Colour the shifts by rank, and label at most six of them."""
+    colors = import_extra("matplotlib", "plot").colormaps["viridis"]
+    ranks, last = shifts.argsort().argsort(), max(len(shifts) - 1, 1)
+    labelled = np.linspace(0, last, 6).round()
+    return [
+        {
+            "color": colors(0.85 * rank / last),
+            "label": f"shift {shift:.3g}" if rank in labelled else None,
+        }
+        for shift, rank in zip(shifts, ranks, strict=True)
+    ]
+
+
+def _use_plain_log_scale(ax: Any) -> None:
+    """Make the x axis logarithmic, with ticks such as 200 and 500."""
+    ticker = import_extra("matplotlib.ticker", "plot")
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high < 1000 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())

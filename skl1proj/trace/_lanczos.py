@@ -1,21 +1,28 @@
-"""The Lanczos recurrence, and the products with f(A) that it gives."""
+"""The Lanczos recurrence, and the products with f(A) that it gives.
 
-from typing import Any
+From a vector v, d products build an orthonormal basis of v, Av, A²v, ... in which A is
+a tridiagonal matrix T. Then f(A)v ≈ ‖v‖ [basis] f(T)e₁, and v'f(A)v ≈ ‖v‖² e₁'f(T)e₁.
+The latter is the Gauss rule for the spectrum of A as v weighs it: its nodes are the
+eigenvalues of T (Ritz values), and its weights their vectors' squared first entries.
+
+A block of recurrences is a C-ordered (n, width) array, with one column for each.
+"""
+
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import eig_banded
 
 from skl1proj._checks.params import check_output_size
 from skl1proj._kernels.lanczos import (
     LANES,
     combine_and_project,
-    multiply_combine_and_project,
+    sparse_step,
     subtract_and_square,
 )
 from skl1proj._kernels.simd import aligned
 from skl1proj._typing import Array
-from skl1proj.trace._functions import evaluate
+from skl1proj.trace._functions import Function
 from skl1proj.trace._operator import (
     BLOCK_ENTRIES,
     EPS,
@@ -23,6 +30,7 @@ from skl1proj.trace._operator import (
     binary_scale,
     check_hermitian_products,
 )
+from skl1proj.trace._rules import GaussRules
 
 
 class Recurrence:
@@ -44,9 +52,10 @@ class Recurrence:
         self.squares = np.einsum("ij,ij->j", V.conj(), V).real
         # The norm of v, and then the off-diagonal of the tridiagonal matrix T.
         self.norms = [np.pad(np.sqrt(self.squares), (0, padding))]
+        self.owed = np.zeros(self.width + padding)  # `previous` yet to leave `current`
         self.alphas: list[Array] = []  # the diagonal of T
         # T is in this unit, so that no square overflows.
-        self.unit = A.entry_scale if self.fused else 1.0
+        self.unit = binary_scale(A.largest_entry) if self.fused else 1.0
         self.basis: list[Array] | None = [] if keep_basis else None
 
     @property
@@ -70,7 +79,7 @@ class Recurrence:
         product = self.A.multiply(self.current)
         if self.depth == 0:
             self.A.check_finite(product)
-            if self.A.matrix is None:
+            if not self.A.known_hermitian:
                 check_hermitian_products(self.current, product, self.A.precision)
             self.unit = binary_scale(product)
         dtype = np.result_type(product, self.current)
@@ -85,59 +94,67 @@ class Recurrence:
         if self.basis is not None:
             self.basis.append((self.current * inverse)[:, : self.width])
 
-        product = None if self.fused else self._product()
-        w, v = _flat(self.previous), _flat(self.current)
-        column = np.arange(len(inverse)).repeat(self.current.itemsize // 8)
-        column = np.tile(column, max(1, 256 // len(column)))
-        dots, squares = np.zeros((2, len(column)))
-        a, b = (inverse / self.unit)[column], back[column]
-        if product is None:
-            M, sums = self.A.matrix, dots[: len(inverse)]
-            multiply_combine_and_project(M.indptr, M.indices, M.data, a, w, b, v, sums)
-            self.A.count(self.width)
-        else:
-            combine_and_project(_flat(product), a, w, b, v, dots)
-        alpha = np.bincount(column, dots) * inverse
-        subtract_and_square(w, (alpha * inverse)[column], v, squares)
-        norm = np.sqrt(np.bincount(column, squares))
-
+        step = self._sparse_step if self.fused else self._general_step
+        alpha, norm = step(inverse, back)
         self.A.check_finite(norm)
         norm[norm <= 64 * EPS * (np.abs(alpha) + beta)] = 0
         self.alphas.append(alpha)
         self.norms.append(norm)
         self.previous, self.current = self.current, self.previous
 
-    def coefficients(self, function: Any) -> Array:
-        """Return f(T)e₁ for each column: f(A)v / ‖v‖ in its Lanczos basis.
+    def _general_step(self, inverse: Array, back: Array) -> tuple[Array, Array]:
+        """Put the next vector in `previous`; return T's diagonal entry and its norm."""
+        product = _flat(self._product())
+        column = self._columns()
+        dots = np.zeros(len(column))
+        w, v = _flat(self.previous), _flat(self.current)
+        a, b = (inverse / self.unit)[column], back[column]
+        combine_and_project(product, a, w, b, v, dots)
+        alpha = np.bincount(column, dots) * inverse
+        return alpha, self._subtract(alpha * inverse)
 
-        The first entry is the Gauss quadrature of v'f(A)v / ‖v‖².
-        """
-        bands = np.array([self.alphas, self.norms[1:]])
-        columns = []
-        for band in bands.transpose(2, 0, 1)[: self.width]:
-            size = min(self.depth, int(np.count_nonzero(band[1])) + 1)
-            # Divide and conquer, which unlike MRRR copes with repeated Ritz values.
-            nodes, vectors = eig_banded(band[: min(2, size), :size], lower=True)
-            values = evaluate(function, nodes * self.unit)
-            columns.append(
-                np.pad(vectors @ (values * vectors[0]), (0, self.depth - size))
-            )
-        return np.transpose(columns)
+    def _sparse_step(self, inverse: Array, back: Array) -> tuple[Array, Array]:
+        """Do the same, but leave the last subtraction to the next step if possible."""
+        M, sums = self.A.matrix, np.zeros((3, len(inverse)))
+        factors = np.stack([self.owed, inverse / self.unit, back])
+        w, v = _flat(self.previous), _flat(self.current)
+        sparse_step(M.indptr, M.indices, M.data, factors, w, v, sums)
+        self.A.count(self.width)
+        old, dots, new = sums
+        share = dots * _reciprocal(old)
+        squares = new - share * dots  # Pythagoras: accurate unless it cancels
+        if self.basis is None and (64 * squares >= new).all():
+            self.owed = share
+            return share * self.norms[-1], np.sqrt(squares)
+        self.owed = 0 * share
+        return share * self.norms[-1], self._subtract(share)
 
-    def unseen_weight(self) -> Array:
-        """Return the most of each column's squared norm that can lie at eigenvalue 0.
+    def _subtract(self, share: Array) -> Array:
+        """Take a share of `current` from `previous`, and return the norms."""
+        column = self._columns()
+        squares = np.zeros(len(column))
+        w, v = _flat(self.previous), _flat(self.current)
+        subtract_and_square(w, share[column], v, squares)
+        return np.sqrt(np.bincount(column, squares))
 
-        This is the Christoffel function 1 / Σ pⱼ(0)² of the Lanczos polynomials.
-        """
-        before, now = np.zeros_like(self.norms[0]), np.ones_like(self.norms[0])
-        total = now
-        with np.errstate(all="ignore"):  # overflow and breakdown both mean no weight
-            for alpha, back, beta in zip(
-                self.alphas, self.norms, self.norms[1:], strict=False
-            ):
-                before, now = now, -(alpha * now + back * before) / beta
-                total = total + now**2
-        return np.nan_to_num(1 / total[: self.width])
+    def _columns(self) -> Array:
+        """Return the column of each number in a few rows of a flat block."""
+        _, width = self.current.shape
+        column = np.arange(width).repeat(self.current.itemsize // 8)
+        return np.tile(column, max(1, 256 // len(column)))
+
+    def rules(self) -> GaussRules:
+        """Return the tridiagonal matrix of each column."""
+        bands = np.array([self.alphas, self.norms[1:]]) * self.unit
+        return GaussRules(bands[:, :, : self.width], self.squares)
+
+
+def function_times(A: Operator, function: Function, V: Array, depth: int) -> Array:
+    """Return f(A + shift I)V, of shape (n_shifts, n, width)."""
+    lanczos = Recurrence(A, V, keep_basis=True).advance(depth)
+    weights = lanczos.rules().coefficients(function) * np.sqrt(lanczos.squares)
+    terms = map(np.multiply, lanczos.basis or [], weights.swapaxes(0, 1)[:, :, None])
+    return sum(terms, np.zeros(V.shape))
 
 
 class FunctionOperator(Operator):
@@ -146,19 +163,14 @@ class FunctionOperator(Operator):
     name = "function(A)"
 
     def __init__(
-        self, A: Operator, function: Any, depth: int, precision: float
+        self, A: Operator, function: Function, depth: int, precision: float
     ) -> None:
-        def multiply(V: Array) -> Array:
-            lanczos = Recurrence(A, V, keep_basis=True).advance(depth)
-            weights = lanczos.coefficients(function) * np.sqrt(lanczos.squares)
-            return sum(
-                map(np.multiply, lanczos.basis or [], weights), np.zeros(V.shape)
-            )
-
         remedy = "Use method='hutchinson' and diagonal=False, which store no basis."
-        check_output_size((depth, A.n, 2), np.float64, remedy)
-        width = min(A.width, 4 * BLOCK_ENTRIES // (depth * A.n))
-        super().__init__(multiply, A.n, A.n_jobs, width=width)
+        held = depth + 3 * (len(function.shifts) - 1)
+        check_output_size((held, A.n, 2), np.float64, remedy)
+        width = min(A.width, 4 * BLOCK_ENTRIES // (held * A.n))
+        self.at_all_shifts = times = partial(function_times, A, function, depth=depth)
+        super().__init__(lambda V: times(V)[0], A.n, A.n_jobs, width=width)
         self.precision = max(precision, A.precision)
 
 

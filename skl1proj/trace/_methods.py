@@ -1,6 +1,11 @@
-"""The four trace estimators, each able to grow without repeating a product.
+"""Estimators of a trace from products, each able to grow without repeating one.
 
-In the comments, M' is the conjugate transpose of M.
+For a probe v with E vv' = I, E v'Av = tr A, and the variance is about 2‖A‖²
+(Frobenius). Deflation takes the trace exactly on an orthonormal basis Q of A's
+dominant range, and samples only the rest: tr A = tr Q'AQ + E u'Au, u = v - QQ'v.
+
+Vectors are the columns of (n, k) arrays: probes V with Y = AV, and the basis Q with
+Z = AQ. In the comments, M' is the conjugate transpose of M.
 
 References
 ----------
@@ -18,7 +23,7 @@ from skl1proj._checks.params import check_output_size
 from skl1proj._parallel import blocks
 from skl1proj._typing import Array
 from skl1proj.trace._functions import NEGATIVE
-from skl1proj.trace._interval import Samples
+from skl1proj.trace._interval import Correction, Samples
 from skl1proj.trace._operator import (
     EPS,
     Operator,
@@ -31,6 +36,7 @@ from skl1proj.trace._probes import Probes
 class Method(ABC):
     """A way to spend products with an operator on samples of its trace."""
 
+    name: str
     least = 2
     """The fewest products that give an error bar."""
     first = 30
@@ -38,6 +44,7 @@ class Method(ABC):
     step = 1
     """The products come in multiples of this."""
     stores_vectors = True
+    correction = Correction()
 
     def __init__(self, A: Operator, probes: Probes, diagonal: bool = False) -> None:
         self.A = A
@@ -75,35 +82,46 @@ class Method(ABC):
 class Hutchinson(Method):
     """Independent quadratic forms v'Av; only a few blocks are held at a time."""
 
+    name = "hutchinson"
     stores_vectors = False
 
     def start(self) -> None:
         self.forms = np.empty(0)
-        self.sums = np.zeros((2, 1))
+        self.sums: Array | float = 0.0
 
     def grow(self, size: int) -> None:
         check_output_size((size,), np.float64, "Lower n_matvecs.")
-        forms = [self.forms]
+        forms = [self.forms] if self.size else []
         for s in blocks(size - self.size, 16 * self.A.width):
             start, stop = self.size + s.start, self.size + s.stop
-            for values, sums in self.A.map(self._block, start, stop):
+            for values, sums in self.A.map(self.block, start, stop):
                 forms.append(values)
                 self.sums = self.sums + sums
-        self.forms = np.concatenate(forms)
+        self.forms = np.concatenate(forms, axis=-1)
 
-    def _block(self, start: int, stop: int) -> tuple[Array, Array | float]:
+    def block(self, start: int, stop: int) -> tuple[Array, Array | float]:
+        """Return the forms of these probes, and their terms of the diagonal."""
         V = self.probes(start, stop)
-        Y = self.A(V)
+        return self.measure(V, self.A(V))
+
+    def measure(self, V: Array, Y: Array) -> tuple[Array, Array | float]:
+        """Return v'y for each column, and Σ v∘y over Σ v∘v for the diagonal."""
         if not self.wants_diagonal:
-            return _dots(V, Y), 0.0
-        return _dots(V, Y), np.stack([_dots(V.T, Y.T), _dots(V.T, V.T)])
+            return dots(V, Y), 0.0
+        return dots(V, Y), np.stack([dots(V.T, Y.T), dots(V.T, V.T)])
+
+    def adopt(self, V: Array, Y: Array) -> None:
+        """Start from the first probes and their products, which are already known."""
+        self.forms, self.sums = self.measure(V, Y)
+        self.size = V.shape[1]
 
     def samples(self, size: int) -> Samples:
-        return Samples(self.forms[:size])
+        return Samples(self.forms[..., :size])
 
     def diagonal(self) -> Array:
         # Dividing by Σv² rather than by the count removes the diagonal's own noise.
-        return self.sums[0] / self.sums[1]
+        sums = np.asarray(self.sums)
+        return np.squeeze(sums[:-1] / sums[-1])
 
 
 class _Deflation(Method):
@@ -130,6 +148,7 @@ class _Deflation(Method):
 class HutchPlusPlus(_Deflation):
     """The exact trace on a sketch of A's range, and Hutchinson on the rest."""
 
+    name = "hutch++"
     least = 6
     first = 48
     step = 3
@@ -141,24 +160,41 @@ class HutchPlusPlus(_Deflation):
 
     def samples(self, size: int) -> Samples:
         V, Y, Q, Z = (M[:, : size // 3] for M in (self.V, self.Y, self.Q, self.Z))
-        W = _adjoint(Q) @ V
-        return Samples(_dots(Q, Z).sum() + _dots(V - Q @ W, Y - Z @ W))
+        W = adjoint(Q) @ V
+        return Samples(dots(Q, Z).sum() + dots(V - Q @ W, Y - Z @ W))
 
     def diagonal(self) -> Array:
         V, Y, Q, Z = self.V, self.Y, self.Q, self.Z
-        rest = Y - Z @ (_adjoint(Q) @ V)
-        return _dots(Q.T, Z.T) + _dots(V.T, rest.T) / V.shape[1]
+        rest = Y - Z @ (adjoint(Q) @ V)
+        return dots(Q.T, Z.T) + dots(V.T, rest.T) / V.shape[1]
 
 
 class XTrace(_Deflation):
     """Hutch++ in which each probe in turn is left out of the sketch, to test it."""
 
+    name = "xtrace"
     least = 8
     first = 32
     step = 2
 
     def grow(self, size: int) -> None:
-        self.add_to_basis(self.add_probes(self.probes(self.size // 2, size // 2)))
+        if size // 2 > self.V.shape[1]:  # a pilot may have multiplied the probes
+            self.add_probes(self.probes(self.V.shape[1], size // 2))
+        self.add_to_basis(self.Y[:, self.size // 2 : size // 2])
+
+    def errs_alike(self) -> bool:
+        """Tell whether most samples lack the same direction, and so share their error.
+
+        That happens where the spectrum drops just at the number of probes.
+        """
+        S, *_ = self._leave_one_out(self.size // 2)
+        return bool(np.linalg.norm(S, 2) ** 2 > 0.75 * len(S))
+
+    def remainder(self) -> tuple[Array, Array]:
+        """Return U and AU, with each column outside the basis of the other probes."""
+        S, _, U, AU = self._leave_one_out(self.size // 2)
+        W = adjoint(self.Q) @ AU
+        return U, AU - self.Q @ (W - S * dots(S, W))
 
     def _leave_one_out(self, k: int) -> tuple[Array, Array, Array, Array]:
         """Return S, W = Q'V, U and AU.
@@ -169,34 +205,34 @@ class XTrace(_Deflation):
         V, Y, Q, Z = (M[:, :k] for M in (self.V, self.Y, self.Q, self.Z))
         # S is inv(R') with unit columns. At low rank the floor on the singular values
         # sends each sᵢ into R's null space, where dropping it loses nothing.
-        left, sigma, right = np.linalg.svd(_adjoint(Q) @ (Y / binary_scale(Y)))
+        left, sigma, right = np.linalg.svd(adjoint(Q) @ (Y / binary_scale(Y)))
         S = (left / np.maximum(sigma / (sigma[0] or 1), EPS)) @ right
         S /= np.linalg.norm(S, axis=0)
-        W = _adjoint(Q) @ V
-        X = W - S * _dots(S, W)
+        W = adjoint(Q) @ V
+        X = W - S * dots(S, W)
         return S, W, V - Q @ X, Y - Z @ X
 
     def samples(self, size: int) -> Samples:
         k = size // 2
         Q, Z = self.Q[:, :k], self.Z[:, :k]
         S, W, U, AU = self._leave_one_out(k)
-        H = _adjoint(Q) @ Z
-        SHS = _adjoint(S) @ H @ S
-        form, length = _dots(U, AU)[:, None], _dots(U, U).real[:, None]
+        H = adjoint(Q) @ Z
+        SHS = adjoint(S) @ H @ S
+        form, length = dots(U, AU)[:, None], dots(U, U).real[:, None]
 
         # Without probe j too, the basis also loses the unit vector d = (sⱼ - c sᵢ) / r,
         # and uᵢ gains g Qd. Each array below is indexed [i, j].
-        c = _adjoint(S) @ S
+        c = adjoint(S) @ S
         r2, r = _pair_gaps(c)
 
         def along_d(M: Array) -> Array:
             """Turn M[i, j], linear in sⱼ, into the same expression in d."""
             return (M - c * _own(M)) / r
 
-        g = along_d(_adjoint(W) @ S).conj()
+        g = along_d(adjoint(W) @ S).conj()
         dHd = (_own(SHS).T - c * SHS.T - c.conj() * SHS + abs(c) ** 2 * _own(SHS)) / r2
-        uAd = along_d(_adjoint(U) @ Z @ S)
-        dAu = along_d(_adjoint(AU) @ Q @ S).conj()
+        uAd = along_d(adjoint(U) @ Z @ S)
+        dAu = along_d(adjoint(AU) @ Q @ S).conj()
         form2 = form + g * uAd + g.conj() * dAu + abs(g) ** 2 * dHd
 
         if _can_normalise(self.probes, self.Y):
@@ -208,13 +244,40 @@ class XTrace(_Deflation):
     def diagonal(self) -> Array:
         V, Q, Z = self.V, self.Q, self.Z
         S, _, _, AU = self._leave_one_out(V.shape[1])
-        rest = _dots(V.T, AU.T) - _dots((Q @ S).T, (Z @ S).T)
-        return _dots(Q.T, Z.T) + rest / V.shape[1]
+        rest = dots(V.T, AU.T) - dots((Q @ S).T, (Z @ S).T)
+        return dots(Q.T, Z.T) + rest / V.shape[1]
+
+
+class Remainder(Hutchinson):
+    """Hutch++ on the basis that XTrace has built: new probes sample the rest."""
+
+    name = "hutch++"
+    first = 16
+
+    def __init__(self, xtrace: XTrace) -> None:
+        super().__init__(xtrace.A, xtrace.probes, xtrace.wants_diagonal)
+        self.Q, self.Z, self.skip = xtrace.Q, xtrace.Z, xtrace.V.shape[1]
+
+    def block(self, start: int, stop: int) -> tuple[Array, Array | float]:
+        V = self.probes(self.skip + start, self.skip + stop)
+        U = V - self.Q @ (adjoint(self.Q) @ V)
+        Y = self.A(U)
+        sums = dots(V.T, Y.T) if self.wants_diagonal else 0.0
+        return np.stack([dots(U, Y), dots(U, U)]), sums
+
+    def samples(self, size: int) -> Samples:
+        forms, squares = self.forms[:, :size]
+        rest = at_mean_length(forms, squares.real, self.A.n - self.Q.shape[1])
+        return Samples(dots(self.Q, self.Z).sum() + rest)
+
+    def diagonal(self) -> Array:
+        return dots(self.Q.T, self.Z.T) + self.sums / self.size
 
 
 class XNysTrace(_Deflation):
     """XTrace with the Nyström approximation Y inv(V'Y) Y', for semidefinite A."""
 
+    name = "xnystrace"
     least = 4
     first = 32
 
@@ -234,9 +297,9 @@ class XNysTrace(_Deflation):
         scale = binary_scale(self.Y[:, :k])
         Y = self.Y[:, :k] / scale
         H = self.V[:, :k].T @ Y
-        eigenvalues, vectors = np.linalg.eigh((H + _adjoint(H)) / 2)
+        eigenvalues, vectors = np.linalg.eigh((H + adjoint(H)) / 2)
         check_semidefinite(eigenvalues, self.A)
-        noise = max(np.linalg.norm(H - _adjoint(H)), -2 * eigenvalues[0])
+        noise = max(np.linalg.norm(H - adjoint(H)), -2 * eigenvalues[0])
         ridge = float(max(noise, 4 * EPS * eigenvalues[-1], EPS**2))
         F = vectors / np.sqrt(eigenvalues + ridge)
         return Y @ F, F, ridge, scale
@@ -245,12 +308,12 @@ class XNysTrace(_Deflation):
         if not self.Y[:, :size].any():
             return Samples(np.zeros(size))
         B, F, ridge, scale = self._factor(size)
-        BB = _adjoint(B) @ B
+        BB = adjoint(B) @ B
         # Without probe i the approximation loses Bfᵢfᵢ'B', where fᵢ is the unit vector
         # along column i of F'; what remains misses vᵢ'Avᵢ by 1 / Kᵢᵢ - ridge, K = FF'.
-        K = _dots(F.T, F.T).real[:, None]
+        K = dots(F.T, F.T).real[:, None]
         f = F / np.sqrt(K)
-        c, C = f @ _adjoint(f), f @ BB @ _adjoint(f)
+        c, C = f @ adjoint(f), f @ BB @ adjoint(f)
         r2, _ = _pair_gaps(c)
         lost = _own(C).real
         lost2 = (lost + lost.T - 2 * (c.conj() * C).real) / r2
@@ -267,17 +330,24 @@ class XNysTrace(_Deflation):
 
     def diagonal(self) -> Array:
         B, F, _, scale = self._factor(self.size)
-        YK, K = B @ _adjoint(F), _dots(F.T, F.T).real
+        YK, K = B @ adjoint(F), dots(F.T, F.T).real
         rest = ((self.V * YK).real - abs(YK) ** 2) @ (1 / K)
-        return scale * (_dots(B.T, B.T).real + rest / self.size)
+        return scale * (dots(B.T, B.T).real + rest / self.size)
 
 
 METHODS: dict[str, type[Method]] = {
-    "hutchinson": Hutchinson,
-    "hutch++": HutchPlusPlus,
-    "xtrace": XTrace,
-    "xnystrace": XNysTrace,
+    method.name: method for method in (Hutchinson, HutchPlusPlus, XTrace, XNysTrace)
 }
+
+
+def at_mean_length(forms: Array, squares: Array, dimension: int) -> Array:
+    """Rid forms u'Au of the noise in ‖u‖², whose mean is `dimension`.
+
+    This is the ratio estimator: c = Σ u'Au / Σ ‖u‖² stands for the mean eigenvalue,
+    and each form gains c (dimension - ‖u‖²).
+    """
+    mean = np.sum(forms / squares.sum(), axis=-1, keepdims=True)
+    return forms + mean * (dimension - squares)
 
 
 def check_semidefinite(values: Array, A: Operator, name: str | None = None) -> None:
@@ -298,11 +368,12 @@ def _can_normalise(probes: Probes, Y: Array) -> bool:
     return probes.rotation_invariant and Y.dtype.kind != "c"
 
 
-def _adjoint(M: Array) -> Array:
+def adjoint(M: Array) -> Array:
+    """Return the conjugate transpose."""
     return M.conj().T
 
 
-def _dots(U: Array, V: Array) -> Array:
+def dots(U: Array, V: Array) -> Array:
     """Return the inner products of matching columns."""
     return np.einsum("ij,ij->j", U.conj(), V)
 

@@ -8,6 +8,8 @@ import numpy as np
 from skl1proj._kernels.lanczos import normal_probes, sign_probes
 from skl1proj._typing import Array
 
+_OTHER_STREAM = 0x5BD1E9955BD1E995
+
 
 def _sphere_probes(seed: int, first: int, out: Array) -> None:
     normal_probes(seed, first, out)
@@ -33,6 +35,10 @@ class Probes:
     def rotation_invariant(self) -> bool:
         """Whether a probe's direction is uniform on the sphere."""
         return self.distribution != "rademacher"
+
+    def for_sketch(self) -> "Probes":
+        """Return Gaussian probes that are independent of these."""
+        return Probes(self.n, "gaussian", self.seed ^ _OTHER_STREAM)
 
     def __call__(self, start: int, stop: int) -> Array:
         """Return the probes numbered from `start` to `stop`, as columns."""

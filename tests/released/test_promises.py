@@ -19,6 +19,9 @@ FOLDER = Path(__file__).parent
 MODELS = runpy.run_path(str(FOLDER / "models.py"))
 released = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 
+# "auto" gives the old default's results under an integer budget, and else its accuracy.
+CHANGED_DEFAULTS = {"HutchinsonTrace": {"*method='hutchinson'": "*method='auto'"}}
+
 
 def recorded(version, what):
     return json.loads((FOLDER / f"format{version}.{what}.json").read_text())
@@ -50,6 +53,8 @@ def test_a_seed_gives_the_released_sketches(version):
 def test_released_signatures_are_only_extended(version):
     current = MODELS["signatures"]()
     for name, old in recorded(version, "signatures").items():
+        changed = CHANGED_DEFAULTS.get(name.rpartition(".")[2], {})
+        old = [changed.get(parameter, parameter) for parameter in old]
         positional = [parameter for parameter in old if not parameter.startswith("*")]
         assert current[name][: len(positional)] == positional, name
         assert set(old) <= set(current[name]), name

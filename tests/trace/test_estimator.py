@@ -4,6 +4,7 @@ import subprocess
 import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import matplotlib.pyplot as plt
@@ -172,6 +173,23 @@ def test_a_stored_estimator_opens_and_refits_in_a_new_process(tmp_path):
     )
     expected = [fitted.trace_, fitted.diagonal_[7], fitted.trace_]
     assert list(map(float, printed.split())) == expected
+
+
+def test_format_1_estimators_gain_a_shift_and_the_method_used():
+    stored = Path(__file__).parents[1] / "released" / "format1.pickle"
+    old = pickle.loads(stored.read_bytes())["trace"]
+    assert (old.method, old.method_, old.shift) == ("hutchinson", "hutchinson", 0)
+    assert clone(old).fit(CHAIN).n_matvecs_ == 8
+
+    exact, unfitted = HutchinsonTrace(method="xtrace").fit(np.eye(3)), HutchinsonTrace()
+    for estimator in (exact, unfitted):
+        state = {
+            k: v for k, v in vars(estimator).items() if k not in {"shift", "method_"}
+        }
+        opened = HutchinsonTrace.__new__(HutchinsonTrace)
+        opened.__setstate__(state | {"_skl1proj_format": 1})
+        assert vars(opened).keys() == vars(estimator).keys()
+        assert getattr(opened, "method_", "exact") == "exact"
 
 
 def test_clones_fit_on_one_matrix_from_four_threads():

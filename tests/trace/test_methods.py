@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skl1proj.trace import HutchinsonTrace
+from skl1proj.trace._inputs import as_operator
 from skl1proj.trace._interval import critical_value, standard_error
 from skl1proj.trace._methods import METHODS
-from skl1proj.trace._operator import as_operator
 from skl1proj.trace._probes import DISTRIBUTIONS, Probes
 
 

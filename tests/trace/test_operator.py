@@ -67,6 +67,7 @@ FORMS = {
     "callable": lambda A: A.dot,
     "dask": lambda A: da.from_array(A, chunks=(40, 50)),
     "dask bool": lambda A: da.from_array(A.astype(bool), chunks=(40, 50)),
+    "dask of another type": lambda A: da.from_array(A).map_blocks(abs, dtype=int),
     "dask sparse": lambda A: da.from_array(A, chunks=40).map_blocks(sp.csr_array),
 }
 
@@ -199,6 +200,10 @@ def test_overflow_is_an_error(method, n_matvecs):
         (LinearOperator((2**40, 2**40), abs, dtype=float), None, "over the limit"),
         (da.from_array(np.full((3, 3), "a")), None, "must hold numbers"),
         (da.ma.masked_equal(da.eye(N), 0), N, "masked"),
+        (da.ones((N, N), chunks=35).map_blocks(lambda b: b[:1]), N, "declares"),
+        (da.ones((N, N), chunks=35).map_blocks(lambda b: b[:, :9]), N, "declares"),
+        (da.ones((N, N)).map_blocks(lambda b: 1j * b, dtype=float), N, "complex128"),
+        (flat(CLEAN) + flat(CLEAN).T, N, "give B an rmatvec"),
         (da.full((N, N), np.nan), N, "NaN or infinity"),
         (lambda v: v * np.nan, N, "NaN or infinity"),
         (lambda v: v[1:], N, r"got shape \(69,\)"),
@@ -211,6 +216,22 @@ def test_overflow_is_an_error(method, n_matvecs):
 def test_a_bad_operator_gets_a_clear_error(A, n, message, params):
     with pytest.raises(ValueError, match=message):
         fit(A, n, **params)
+
+
+@pytest.mark.parametrize("n_matvecs", [20, N])
+@pytest.mark.parametrize("turn", [lambda A: A.T, lambda A: A.H, lambda A: 1 * A.T])
+@pytest.mark.parametrize("with_rmatvec", [False, True])
+def test_a_transposed_operator_gives_its_trace(with_rmatvec, turn, n_matvecs):
+    d = np.arange(N) * (1 + 2j)
+    A = LinearOperator(
+        (N, N),
+        lambda v: d * v,
+        (lambda v: d.conj() * v) if with_rmatvec else None,  # wrong for shape (n, 1)
+        matmat=lambda V: d[:, None] * V,
+        dtype=complex,
+    )
+    exact = turn(aslinearoperator(np.diag(d))).matmat(np.eye(N)).trace()
+    assert fit(turn(A), n_matvecs=n_matvecs).trace_ == pytest.approx(exact)
 
 
 def test_a_nan_deep_in_the_recurrence_is_an_error():

@@ -11,9 +11,9 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
 from skl1proj.trace import HutchinsonTrace
+from skl1proj.trace._inputs import as_operator
 from skl1proj.trace._lanczos import Recurrence
 from skl1proj.trace._methods import METHODS
-from skl1proj.trace._operator import as_operator
 from skl1proj.trace._probes import Probes
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -43,6 +43,10 @@ def chain(n, shift, phase=1):
     return A, 2 + shift - 2 * np.cos(np.pi * np.arange(1, n + 1) / (n + 1))
 
 
+def log_forms(lanczos):
+    return lanczos.rules().coefficients(lambda x: np.log([x]))[0, 0] * lanczos.squares
+
+
 def true_bias(fitted, d, f):
     """Compare a run on diag(d) with the exact quadratic forms of its own probes."""
     V = Probes(len(d), fitted.distribution, fitted.seed_)(0, fitted.n_probes_)
@@ -59,7 +63,7 @@ def test_recurrence_gives_the_quadratic_forms(rng, form, width, phase):
     operator = as_operator(form(sp.csr_array(A)), None, 1)
     lanczos = Recurrence(operator, V).advance(20)
     expected = np.log(eigenvalues) @ abs(vectors.conj().T @ V) ** 2
-    assert_allclose(lanczos.coefficients("log")[0] * lanczos.squares, expected)
+    assert_allclose(log_forms(lanczos), expected)
     assert operator.n_matvecs == 20 * width
 
 
@@ -195,13 +199,25 @@ def test_the_pilot_holds_few_long_vectors(traced):
     assert memory.peak < 16 * 8 * n
 
 
+@pytest.mark.parametrize("ridge", [0, 100], ids=["deferred", "cancelling"])
+def test_the_sparse_loop_follows_any_pattern(rng, ridge):
+    A = sp.random_array((90, 90), density=0.02, random_state=0).toarray()
+    A, V = (
+        A + A.T + ridge * np.eye(90),
+        rng.normal(size=(90, 11)),
+    )  # some rows are empty
+    sparse, dense = (
+        Recurrence(as_operator(M, None, 1), V).advance(10).rules().bands
+        for M in (sp.csr_array(A), A)
+    )
+    assert_allclose(sparse, dense, atol=1e-9)
+
+
 def test_columns_may_break_down_at_different_steps():
     d = np.arange(1.0, 31)
     V = 1.0 * (np.arange(30)[:, None] < [1, 4, 30])
     lanczos = Recurrence(as_operator(np.diag(d), None, 1), V).advance(25)
-    assert_allclose(
-        lanczos.coefficients("log")[0] * lanczos.squares, np.log(d) @ V, atol=1e-9
-    )
+    assert_allclose(log_forms(lanczos), np.log(d) @ V, atol=1e-9)
 
 
 def test_log_determinant_of_a_small_hermitian_matrix_is_exact():

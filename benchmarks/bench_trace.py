@@ -61,7 +61,7 @@ def lanczos_biases(eigenvalues: np.ndarray, depth: int) -> np.ndarray:
     return np.array(errors)
 
 
-def logdet(shift: float, budget: int, threads: int) -> None:
+def logdet(shift: float, budget: int | str, threads: int) -> None:
     line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(GRID, GRID))
     A = sp.csr_matrix(sp.kronsum(line, line) + shift * sp.eye(GRID**2))
     waves = 2 - 2 * np.cos(np.pi * np.arange(1, GRID + 1) / (GRID + 1))
@@ -71,30 +71,29 @@ def logdet(shift: float, budget: int, threads: int) -> None:
     ours = HutchinsonTrace(budget, function="log", n_jobs=threads, random_state=0)
     seconds, _ = timed(lambda: ours.fit(A), repeat=5)
     probes, depth = ours.n_probes_, ours.lanczos_depth_
-    print(f"shift {shift:g}, {threads} threads, {probes} probes, depth {depth}")
+    print(f"shift {shift:g}, budget {budget}, {probes} probes, depth {depth}")
+    report("  products", ours.n_matvecs_)
     report("  seconds", seconds)
     report("  relative error", abs(ours.trace_ / exact - 1))
     report("  relative standard error", ours.stderr_ / exact)
 
-    # imate does not choose a depth. It gets ours, and then the least that would do.
-    biases = lanczos_biases(eigenvalues, depth)
+    # imate does not choose a depth. It gets the least that would do.
+    biases = lanczos_biases(eigenvalues, 60)
     least = 1 + int(np.argmax(biases <= ours.stderr_ / 4))
-    report("  true Lanczos bias / standard error", biases[-1] / ours.stderr_, most=1)
-    for degree in (depth, least):
-        theirs, value = timed(
-            lambda degree=degree: imate.logdet(
-                A,
-                method="slq",
-                min_num_samples=probes,
-                max_num_samples=probes,
-                lanczos_degree=degree,
-                num_threads=threads,
-                seed=0,
-            ),
-            repeat=5,
-        )
-        report(f"  imate at depth {degree}: relative error", abs(value / exact - 1))
-        report(f"  imate at depth {degree}: its time / ours", theirs / seconds, least=1)
+    theirs, value = timed(
+        lambda: imate.logdet(
+            A,
+            method="slq",
+            min_num_samples=probes,
+            max_num_samples=probes,
+            lanczos_degree=least,
+            num_threads=threads,
+            seed=0,
+        ),
+        repeat=5,
+    )
+    report(f"  imate at depth {least}: relative error", abs(value / exact - 1))
+    report(f"  imate at depth {least}: its time / ours", theirs / seconds, least=1)
 
 
 if __name__ == "__main__":
@@ -103,4 +102,5 @@ if __name__ == "__main__":
         accuracy()
     if "logdet" in parts:
         for shift, budget in [(1.0, 640), (0.1, 1536), (0.001, 1536)]:
+            logdet(shift, "auto", THREADS)
             logdet(shift, budget, THREADS)

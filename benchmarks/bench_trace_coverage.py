@@ -1,4 +1,4 @@
-"""How often the 95% interval of `HutchinsonTrace` holds the true trace.
+"""How often the 95% interval of each named method holds the true trace.
 
 Run `python benchmarks/bench_trace_coverage.py`. It takes several minutes; to run a
 part, name any of the methods, spectra, distributions and modes. The argument `weak`
@@ -10,20 +10,13 @@ import sys
 
 import numpy as np
 from common import report
-from scipy.fft import dct, idct
-from scipy.sparse.linalg import LinearOperator
+from trace_cases import spectra, with_spectrum
 
 from skl1proj.trace import HutchinsonTrace
 
 N = 1000
 TRIALS = 1000
-_I = np.arange(1.0, N + 1)
-SPECTRA = {
-    "flat": np.linspace(1, 3, N),
-    "polynomial": _I**-2,
-    "exponential": 0.7**_I,
-    "step": np.where(_I <= 50, 1, 1e-3),
-}
+SPECTRA = {name: d for name, d in spectra(N).items() if name != "harmonic"}
 # For each spectrum, an eps that takes several rounds and yet fewer than N products.
 EPS = {
     "hutchinson": [0.007, 0.2, 0.15, 0.04],
@@ -33,24 +26,8 @@ EPS = {
 }
 
 
-def operator(spectrum: np.ndarray, distribution: str) -> LinearOperator:
-    """Return a matrix with this spectrum, whose products are cheap.
-
-    Gaussian probes cannot tell a diagonal matrix from a rotation of it. Signs would be
-    exact on one, so for them the eigenvectors are a shuffled cosine basis.
-    """
-    d = np.random.default_rng(0).permutation(spectrum)
-
-    def matmat(V: np.ndarray) -> np.ndarray:
-        if distribution == "gaussian":
-            return (d * V.T).T
-        return idct(d * dct(V.T, norm="ortho"), norm="ortho").T
-
-    return LinearOperator((N, N), matmat, matmat=matmat, dtype=float)
-
-
 def study(method: str, name: str, distribution: str, mode: str) -> None:
-    A, exact = operator(SPECTRA[name], distribution), SPECTRA[name].sum()
+    A, exact = with_spectrum(SPECTRA[name], distribution).A, SPECTRA[name].sum()
     estimator = HutchinsonTrace(
         120 if mode == "fixed" else "auto",
         method=method,
@@ -69,7 +46,7 @@ def study(method: str, name: str, distribution: str, mode: str) -> None:
 
 def weak_spot() -> None:
     """Give XTrace about as many probes as the step spectrum has large eigenvalues."""
-    A, exact = operator(SPECTRA["step"], "rademacher"), SPECTRA["step"].sum()
+    A, exact = with_spectrum(SPECTRA["step"]).A, SPECTRA["step"].sum()
     for products in (98, 100, 102, 104):
         fits = (
             HutchinsonTrace(products, method="xtrace", random_state=seed).fit(A)

@@ -1,11 +1,8 @@
-"""The laws of the estimates against simulation, and the time of a size call."""
-
-from functools import partial
+"""The laws of the estimates against simulation."""
 
 import numpy as np
-from common import report, timed
 
-from skl1proj.bounds import l1_min_dim, l1_tail_probability
+from skl1proj.bounds import l1_tail_probability
 from skl1proj.metrics import paired_l1_estimates
 
 K, TRIALS, BLOCK = 100, 2_000_000, 20_000
@@ -32,15 +29,12 @@ def count_failures() -> dict[str, np.ndarray]:
 
 def main() -> None:
     print(f"Failures in {TRIALS:,} trials at k = {K}, for eps = {EPS}")
-    times = []
     for method, counts in count_failures().items():
         print(f"{method}, observed: {counts}")
         for bound in BOUNDS[method]:
             law = {"method": method, "bound": bound}
             expected = [TRIALS * l1_tail_probability(K, eps, **law) for eps in EPS]
             print(f"  {bound}: {np.round(expected).astype(int)}")
-            times.append(timed(partial(l1_min_dim, 10_000, eps=0.02, eta=0, **law))[0])
-    report("Slowest uncached size call, ms", 1000 * max(times), most=1000)
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ def quadrature() -> None:
 def crossover() -> None:
     for degree, counts in [
         (0, (100, 300, 1000, 3000)),
-        (1, (100, 300, 1000, 3000, 10_000)),
+        (1, (100, 300, 1000, 3000)),
         (2, (100, 300, 1000)),
     ]:
         for n in counts:

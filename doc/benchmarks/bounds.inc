@@ -17,14 +17,14 @@ observed count is the count that each law gives.
 ``mle``             *observed*               69,639      3,574        155
 ``mle``             ``inverse_gaussian``     68,790      3,253        119
 ``mle``             ``gamma``                69,264      1,967         36
+``mle``             ``chernoff``            447,753     32,986      1,651
+``mle``             ``gamma_chernoff``      435,839     19,139        476
 ``xi``              *observed*              114,157     10,145        835
 ``xi``              ``chernoff``            655,219     76,667      8,062
 ``xi``              ``theorem``           2,000,000  2,000,000  2,000,000
 ==================  ====================  =========  =========  =========
 
 The exact laws agree with the counts to within two standard errors, and every bound
-lies above them. The two approximations for ``mle`` fall short in the far tail. Casey's
-theorem says nothing at this size.
-
-The slowest uncached ``l1_min_dim`` call over these eight laws, for every pair of 10,000
-points at ``eps=0.02``, takes 4 ms.
+lies above them. The two approximate laws for ``mle`` fall short in the far tail, which
+eats into the margin of the Chernoff bounds under them. Casey's theorem says nothing at
+this size.

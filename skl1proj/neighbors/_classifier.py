@@ -142,6 +142,25 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
             shares.append(votes)
         return shares if self.outputs_2d_ else shares[0]
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy: the share of the queries with every label right.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), or None
+            The queries. None leaves each training row out in turn.
+        y : array-like of shape (n_queries,) or (n_queries, n_outputs)
+            Their true labels.
+        sample_weight : array-like of shape (n_queries,), default=None
+            How much each query counts.
+
+        Returns
+        -------
+        float
+            The score, which is 1 at best.
+        """
+        return super().score(X, y, sample_weight)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True

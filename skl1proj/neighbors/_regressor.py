@@ -94,3 +94,22 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
             shape=(len(indices), self.n_samples_fit_),
         )
         return ((graph @ self._targets).T / weights.sum(axis=1)).T
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the coefficient of determination R², averaged over the outputs.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), or None
+            The queries. None leaves each training row out in turn.
+        y : array-like of shape (n_queries,) or (n_queries, n_outputs)
+            Their true targets.
+        sample_weight : array-like of shape (n_queries,), default=None
+            How much each query counts.
+
+        Returns
+        -------
+        float
+            The score, which is 1 at best.
+        """
+        return super().score(X, y, sample_weight)

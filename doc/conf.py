@@ -1,5 +1,7 @@
 """Sphinx settings. The manual builds offline."""
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 import skl1proj
 
 project = "skl1proj"
@@ -22,11 +24,26 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 plot_formats = [("png", 150)]
 plot_html_show_formats = plot_html_show_source_link = False
+EXAMPLES = [
+    "similar_images",
+    "graph_embedding",
+    "braycurtis_counts",
+    "clustering_with_outliers",
+    "choosing_n_clusters",
+    "xi_knn",
+    "preserved_pairs",
+    "tuning_size",
+    "estimate_errors",
+    "streams",
+    "densities",
+]
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
     "download_all_examples": False,
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder(
+        [*map("plot_{}.py".format, EXAMPLES), "*"]
+    ),
     "write_computation_times": False,
     "abort_on_example_error": True,
 }
@@ -34,4 +51,11 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_title = "skl1proj"
 html_show_sourcelink = False
+# Guides and examples leave out the right sidebar, so that their code fits.
+html_theme_options = {
+    "secondary_sidebar_items": {
+        page: ["page-toc"]
+        for page in ("quick_start", "api", "benchmarks", "generated/*")
+    }
+}
 html_sidebars = {"index": [], "quick_start": [], "benchmarks": []}

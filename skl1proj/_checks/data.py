@@ -258,14 +258,19 @@ def _check_dask(
     dtype = np.dtype(X.dtype if X.dtype in dtypes else np.float64)
     if is_sparse := _declares_sparse(X):
         dtype = np.dtype(float_type(X))
-    if len(X.chunks[1]) > 1:  # "auto" would count a sparse array's zeros
-        X = with_true_shapes(X, name).rechunk(
-            {1: -1} | ({} if is_sparse else {0: "auto"})
-        )
+    if len(X.chunks[1]) > 1:
+        X = with_true_shapes(X, name).map_blocks(partial(_joinable, name), meta=X._meta)
+        # "auto" would count a sparse array's zeros.
+        X = X.rechunk({1: -1} if is_sparse else {0: "auto", 1: -1})
     declared = None if sketched else dtype
     check = configured(partial(_check_block, dtypes, declared, sparse, name))
     # Dask passes block_info to a function that names it.
     return X.map_blocks(_call_on_block, check=check, meta=np.empty((0, 0), dtype))
+
+
+def _joinable(name: str, block: Any) -> Any:
+    """Dask 2024.12 joins SciPy's sparse matrices, but not its sparse arrays."""
+    return sp.csr_matrix(_readable(block, name)) if sp.issparse(block) else block
 
 
 def _call_on_block(block: Any, *, check: Any, block_info: Any) -> Data:

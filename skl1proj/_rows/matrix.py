@@ -70,7 +70,7 @@ class RandomMatrix:
             chunks, meta = (X.chunks[0], (self.width,)), np.empty((0, 0), dtype)
             sketch = partial(self.project, center=center, n_jobs=1, dtype=dtype)
             task = configured(partial(sketch, watch=watch))
-            return X.map_blocks(task, chunks=chunks, meta=meta, token="sketch")
+            return X.map_blocks(task, chunks=chunks, meta=meta)
         shape = X.shape[0], self.width
         check_output_size(shape, dtype, "Transform fewer rows at a time, or use Dask.")
         out = np.zeros(shape, dtype)

@@ -38,7 +38,8 @@ def fit_xi_scale(
         if not sketches:
             warnings.warn(
                 "The sampled rows are all equal, so no scale for the xi metric can be "
-                "chosen, and 1 is used. Fit on more rows, or set scale.",
+                "chosen, and 1 is used. Fit on rows that differ, or set the scale of "
+                "XiMetricTransformer.",
                 stacklevel=5,
             )
         return 1.0

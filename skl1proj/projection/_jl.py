@@ -79,8 +79,8 @@ class SubGaussianBulkJL(SizedProjection):
     >>> projection = SubGaussianBulkJL(random_state=0).fit(X)
     >>> projection.n_components_
     465
-    >>> projection.preserved_fraction_ > 0.99
-    True
+    >>> round(projection.preserved_fraction_, 3)
+    0.997
     """
 
     _norm = 2.0

@@ -20,7 +20,7 @@ class XiMetricTransformer(L1Projection):
     """Sketch rows so that a true metric on the sketches follows their L1 distance.
 
     The metric is `~skl1proj.metrics.xi_distance`. It is close to an increasing
-    function of the L1 distance, so it finds the same neighbours, and trees may use it.
+    function of the L1 distance, so it finds similar neighbours, and trees may use it.
     ``transform(X)`` is ``(X - center) @ components_.T``, where the centre is a median
     of some training rows if they lie far from the origin, and else 0. Read more in
     :doc:`/guide/sketches`.
@@ -79,8 +79,8 @@ class XiMetricTransformer(L1Projection):
     ...     XiMetricTransformer(48, random_state=0),
     ...     KNeighborsClassifier(metric=xi_distance),
     ... )
-    >>> model.fit(X[100:], y[100:]).score(X[:100], y[:100]) > 0.85
-    True
+    >>> model.fit(X[100:], y[100:]).score(X[:100], y[:100])
+    0.89
     """
 
     _method = "xi"

@@ -22,6 +22,7 @@ smartquotes = False
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
 plot_formats = [("png", 150)]
 plot_html_show_formats = plot_html_show_source_link = False
 EXAMPLES = [

@@ -70,14 +70,12 @@ class XiMetricTransformer(L1Projection):
     Examples
     --------
     >>> from sklearn.datasets import load_digits
-    >>> from sklearn.neighbors import KNeighborsClassifier
     >>> from sklearn.pipeline import make_pipeline
-    >>> from skl1proj import XiMetricTransformer
-    >>> from skl1proj.metrics import xi_distance
+    >>> from skl1proj import L1NeighborsClassifier, XiMetricTransformer
     >>> X, y = load_digits(return_X_y=True)
     >>> model = make_pipeline(
     ...     XiMetricTransformer(48, random_state=0),
-    ...     KNeighborsClassifier(metric=xi_distance),
+    ...     L1NeighborsClassifier(metric="xi"),
     ... )
     >>> model.fit(X[100:], y[100:]).score(X[:100], y[:100])
     0.89

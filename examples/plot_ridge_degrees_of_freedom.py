@@ -50,13 +50,20 @@ print(f"Largest relative error of the trace: {np.abs(estimated / exact - 1).max(
 print(f"alpha by estimated GCV: {alphas[gcv_estimated.argmin()]:.3g}")
 print(f"alpha by exact GCV:     {alphas[gcv_exact.argmin()]:.3g}")
 
+# %%
+# Fifty products a penalty follow the exact curves closely enough to find the lowest
+# GCV error.
+
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 left.plot(alphas, exact, "k--", label="exact")
-left.errorbar(alphas, estimated, radius, fmt=".", capsize=3, label="50 products, 95%")
-left.set(xscale="log", xlabel="alpha", ylabel="Degrees of freedom")
-left.legend()
+left.errorbar(alphas, estimated, radius, fmt=".", capsize=3, label="estimate, 95% interval")
+left.set_ylabel("Degrees of freedom")
 right.plot(alphas, gcv_exact, "k--", label="exact")
-right.plot(alphas, gcv_estimated, "o", label="estimated")
-right.set(xscale="log", xlabel="alpha", ylabel="GCV error")
-right.legend()
+right.plot(alphas, gcv_estimated, "o", label="estimate")
+right.axvline(alphas[gcv_estimated.argmin()], 0, 0.5, color="C1", label="chosen")
+right.set_ylabel("GCV error")
+for ax in (left, right):
+    ax.set(xscale="log", xlabel="Ridge penalty alpha")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.legend()
 plt.show()

@@ -146,7 +146,8 @@ class Krylov(Reduction):
 
         first, middle, self.offset = (offset(ahead / r) for r in (2, math.sqrt(2), 1))
         self.bias = remaining_change(abs(middle - first), abs(self.offset - middle))
-        self.bias += 64 * EPS * abs(self.target(self.nodes)).sum(axis=1)
+        values, moved = (self.target(self.nodes + e) for e in (0, self.operator.noise))
+        self.bias += (abs(moved - values) + 64 * EPS * abs(values)).sum(axis=1)
         self.unseen = unseen_effect(self, self.target, A.bounds)
         self.bounds = enclose(self, self.target, A.bounds)
 

@@ -93,6 +93,14 @@ def test_a_low_rank_ends_the_krylov_space_early(method, rank):
     assert low <= np.log(d + 1e-2).sum() <= high
 
 
+def test_the_interval_allows_for_the_rounding_of_a_tiny_eigenvalue(rotated):
+    d = np.append(1e-9, 1000 * 0.5 ** np.arange(999) + 1e-2)
+    for seed in range(4):
+        fitted = HutchinsonTrace(function="inverse", random_state=seed).fit(rotated(d))
+        assert (fitted.method_, fitted.converged_) == ("krylov", True)
+        assert fitted.interval_[0] <= np.sum(1 / d) <= fitted.interval_[1]
+
+
 @pytest.mark.parametrize(
     ("params", "message"),
     [

@@ -56,7 +56,9 @@ print(f"alpha by exact GCV:     {alphas[gcv_exact.argmin()]:.3g}")
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 left.plot(alphas, exact, "k--", label="exact")
-left.errorbar(alphas, estimated, radius, fmt=".", capsize=3, label="estimate, 95% interval")
+left.errorbar(
+    alphas, estimated, radius, fmt=".", capsize=3, label="estimate, 95% interval"
+)
 left.set_ylabel("Degrees of freedom")
 right.plot(alphas, gcv_exact, "k--", label="exact")
 right.plot(alphas, gcv_estimated, "o", label="estimate")

@@ -1,9 +1,49 @@
 Traces
 ------
 
-The test matrices have 1,000 eigenvalues: even from 1 to 3 (flat), i⁻² (polynomial),
-0.7ⁱ (exponential), or 50 ones and then 0.001 (step).
+The made spectra are even from 1 to 3 (flat), 1/i (harmonic), i⁻² (polynomial), 0.7ⁱ
+(exponential), or 50 ones and then 0.001 (step).
 
+``python benchmarks/bench_trace_auto.py`` counts the mean products of the defaults
+(``eps=0.01``), and how many of their 95% intervals hold the trace. On 2,000 eigenvalues,
+with 300 runs of ``"auto"``, 20 of each deflating method and 3 of ``hutchinson``, which
+turns exact where it takes more than 2,000 products:
+
+=============  ========  ========  ===================  ==============
+Spectrum       ``auto``  Coverage  Best named method    ``hutchinson``
+=============  ========  ========  ===================  ==============
+flat           30        99%       30 (``hutchinson``)  30
+harmonic       158       98%       153 (``xnystrace``)  2,587
+polynomial     50        99%       33 (``xnystrace``)   3,920
+exponential    34        97%       32 (``xtrace``)      3,920
+step           128       100%      128 (``xtrace``)     1,563
+step after 32  114       99%       74 (``xnystrace``)   3,920
+=============  ========  ========  ===================  ==============
+
+The images below are 4,000 of Fashion-MNIST, and the graph joins each to its 10 nearest.
+The kernel is an RBF of length scale 1 on 4,000 normal points in 3 dimensions. "Its
+spectrum" has the same eigenvalues and cheaper products. A grid is its graph Laplacian.
+
+===================================  ====  ========  ============
+Trace                                Runs  Products  Coverage
+===================================  ====  ========  ============
+The images' Gram operator            200   64        99%
+exp of the images' graph             200   229       100%
+log of the kernel + 10⁻⁴ I           5     776       100%
+log of its spectrum + 10⁻⁴           50    776       100%
+log of its spectrum, ``shift=1e-4``  5     728       not counted
+The same at 20 shifts up to 0.1      50    596       100% at each
+log of a 100² grid + 0.01 I          200   570       100%
+log of a 25³ grid + 10⁻⁶ I           200   598       100%
+Inverse of a 10³ grid + 10⁻⁶ I       100   671       100%
+===================================  ====  ========  ============
+
+All of those converge. On a budget that is too short, the interval is wide or open
+instead: with 300 products for the inverse of the 25³ grid + 10⁻⁶ I, and with 500 for the
+log of the kernel's spectrum, no run claims to have converged, and every interval holds
+the trace.
+
+The next two tables compare the named methods on 1,000 eigenvalues.
 ``python benchmarks/bench_trace.py accuracy`` gives the mean relative error of 100 runs
 of 120 products, with sign probes and random eigenvectors. On the flat spectrum,
 ``hutchinson`` has half the error of the other methods.
@@ -43,21 +83,24 @@ spectrum. Coverage dips where they equal its 50 large eigenvalues: 98.8, 93.3, 9
 99.6.
 
 ``python benchmarks/bench_trace.py logdet`` takes the log-determinant of the Laplacian
-of a 400 × 400 grid (160,000 rows) plus a shift, on 2 threads, at the best of five runs.
-The last two columns are imate's time over ours, with as many probes. imate does not
-choose a Lanczos depth, so it is given ours, and then the least depth whose true bias is
-a quarter of the standard error, which is found from the known eigenvalues.
+of a 400 × 400 grid (160,000 rows) plus a shift, at the best of five runs. imate has as
+many probes. It does not choose a Lanczos depth, so it is given the least whose true bias
+is a quarter of our standard error, which is found from the known eigenvalues.
 
-=====  ======  =====  =======  ==============  =================  ==================
-Shift  Probes  Depth  Seconds  Standard error  imate, same depth  imate, least depth
-=====  ======  =====  =======  ==============  =================  ==================
-1      64      10     0.27     1.5e-4          1.5                1.0 (depth 6)
-0.1    48      32     0.36     3.2e-4          2.2                0.93 (depth 12)
-0.001  28      54     0.72     4.8e-4          1.7                1.0 (depth 34)
-=====  ======  =====  =======  ==============  =================  ==================
+=====  =============  ======  =====  =======  =============  ===================
+Shift  ``n_matvecs``  Probes  Depth  Seconds  imate's depth  imate's time / ours
+=====  =============  ======  =====  =======  =============  ===================
+1      auto           30      6      0.10     6              1.6
+0.1    auto           30      7      0.17     12             1.7
+0.001  auto           30      27     0.36     33             2.2
+1      640            64      10     0.23     6              1.5
+0.1    1,536          48      32     0.42     12             1.3
+0.001  1,536          28      54     0.58     34             1.2
+=====  =============  ======  =====  =======  =============  ===================
 
-So we are faster at equal depth, and level or a little slower where imate's depth is
-tuned: ours is chosen without the eigenvalues, and errs on the deep side.
+Our loop is bound by memory traffic, more so than imate's, so on a busy host the lead can
+shrink to nothing.
 
-The standard error is relative. Every estimate, ours and imate's, is within two standard
-errors of the closed form, and our true Lanczos bias is at most 0.05 of one.
+For one dense matrix that fits in memory, a factorisation wins. With the argument
+``dense``, the log-determinant of the kernel + 10⁻⁴ I takes 0.55 s by Cholesky, 2.0 s by
+default, and 2.1 s by ``krylov``, which needs 540 products.

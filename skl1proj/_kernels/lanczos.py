@@ -105,9 +105,9 @@ def sparse_step(
                 for entry in range(start, stop):
                     y = y + load(current, indices[entry] * width + lane) * data[entry]
                 at = i * width + lane
-                w = a * y - b * load(previous, at)
+                v, w = load(current, at), a * y - b * load(previous, at)
                 store(previous, at, w)
-                dots, new = dots + w * load(current, at), new + w * w
+                dots, new = dots + w * v, new + w * w
             store(sums[0], lane, load(sums[0], lane) + old)
             store(sums[1], lane, load(sums[1], lane) + dots)
             store(sums[2], lane, load(sums[2], lane) + new)

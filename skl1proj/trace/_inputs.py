@@ -130,7 +130,8 @@ def _check_matrix(A: Any) -> Data:
 def _dense_product(A: Array, V: Array) -> Array:
     """Multiply in double precision, converting only a few rows of A at a time."""
     if A.dtype == double_type(A) and A.flags.forc:
-        return A @ V
+        # BLAS is faster with a narrow factor on the left.
+        return (V.T @ A.T).T if V.shape[1] <= 16 else A @ V
     rows = blocks(len(A), BLOCK_ENTRIES / 8 / len(A))
     return np.vstack([A[s].astype(double_type(A)) @ V for s in rows])
 

@@ -2,7 +2,7 @@
 
 1. The exact answer is taken if even the first round of samples would cost as much.
 2. A named method is used as named. So is "hutchinson" for "auto" with a fixed budget.
-3. Otherwise plain sampling starts, and a basis of A's outlying eigenvectors is doubled
+3. Otherwise plain sampling starts, and a basis of A's outlying eigenvectors grows
    for as long as that looks cheaper than the samples still needed, and fits in memory.
 
 Rule 3 rests on two forecasts. The samples' spread gives the number still needed. The
@@ -12,6 +12,7 @@ directions that carry the variance, and so the least basis that would cut it.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -183,72 +184,72 @@ def _reduce_as_named(run: Run, reduction: Reduction) -> Result:
 
 def _sample_or_reduce(run: Run, reduction: Reduction) -> Result:
     """Estimate tr f(A) by quadrature, and grow a reduction for as long as that pays."""
-    while True:
-        outcome = _sample_or_plan(run, reduction)
-        if isinstance(outcome, Result):
-            return outcome
-        kind, rank = outcome
-        if not reduction.rank:
-            reduction = kind(reduction.target, reduction.probes)
+    while not isinstance(outcome := _sample_or_grow(run, reduction), Result):
+        reduction, rank = outcome
         reduction.extend(rank)
+    return outcome
 
 
-def _sample_or_plan(
-    run: Run, reduction: Reduction
-) -> Result | tuple[type[Reduction], int]:
-    """Finish with this reduction, or return the kind and the rank of a better one."""
+def _sample_or_grow(run: Run, reduction: Reduction) -> Result | tuple[Reduction, int]:
+    """Finish with this reduction, or return one to grow, and the rank to give it."""
     request, budget = run.request, run.request.budget
-    kind = type(reduction) if reduction.rank else Krylov
+    larger = reduction if reduction.rank else Krylov(reduction.target, request.probes)
+    if reduction.is_crude and (rank := _next_rank(request, larger)):
+        return larger, rank
 
-    def next_rank(kind: type[Reduction], least: float = 0) -> int:
-        """Return about twice the rank, or 0 if there is no room to grow."""
-        most = _most_rank(request, kind.copies, reduction.rank)
-        most = min(most, reduction.rank + budget.left - kind.first * LEAST_DEPTH)
-        least = max(least, _LEAST_RANK, 1.25 * reduction.rank)
-        rank = min(max(least, kind.growth * reduction.rank), most)
-        return int(rank) // BLOCK * BLOCK if least <= most else 0
-
-    if reduction.is_crude and (rank := next_rank(kind)):
-        return kind, rank
-
-    # A few large eigenvalues make every recurrence long: remove them first.
+    # A few large eigenvalues make every recurrence long: remove them first. For one
+    # log-determinant, Nyström does that in the fewest passes over A.
     pilot = Pilot(request, reduction, _PILOT_PROBES)
     affordable = min(budget.left // 2, budget.spare) // _PILOT_PROBES
     glance = max(2 * LEAST_DEPTH, reduction.rank // 16)
     for depth, ratio in [(LEAST_DEPTH, 1000), (glance, 10 if reduction.rank else 100)]:
         pilot.deepen(min(depth, affordable), search=False)
-        if not pilot.settled and _is_top_heavy(pilot, ratio):
-            logdet = reduction.target.name == "log" and len(request.shifts) == 1
-            if logdet and not reduction.rank and next_rank(Nystrom):
-                kind = Nystrom
-            if rank := next_rank(kind):
-                return kind, rank
+        if pilot.settled or not _is_top_heavy(pilot, ratio):
+            continue
+        candidates = [larger]
+        logdet = reduction.target.name == "log" and len(request.shifts) == 1
+        if logdet and not reduction.rank:
+            candidates.insert(0, Nystrom(reduction.target, request.probes))
+        for candidate in candidates:
+            if rank := _next_rank(request, candidate):
+                return candidate, rank
 
-    # A few eigenvalues carry the variance: remove them if sampling is dearer.
+    # No affordable depth will do: grow, or else turn exact, or else say so.
     quadrature = Quadrature(pilot.deepen(affordable), shortcut=True)
-
-    def better_rank() -> int:
-        samples, depth = (
-            quadrature.samples(quadrature.size),
-            quadrature.correction.depth,
-        )
-        needed = request.goal.samples_needed(samples, reduction.offset, reduction.first)
-        nodes, counts = pilot.rules.spectrum()
-        breadth = _breadth(pilot.function(nodes)[needed.argmax()], counts)
-        # Block Lanczos finds those eigenvalues at about the depth that the probes did.
-        rank = next_rank(kind, max(BLOCK * pilot.depth, reduction.rank + 2 * breadth))
-        cost = rank - reduction.rank + kind.first * depth
-        return rank if (needed.max() - quadrature.size) * depth > 1.5 * cost else 0
-
     if not pilot.settled:
-        if reduction.rank and (rank := next_rank(kind)):
-            return kind, rank
+        if reduction.rank and (rank := _next_rank(request, larger)):
+            return larger, rank
         return run.exact() if budget.allows_exact() else run.finish(quadrature)
-    if not better_rank() and (
-        result := run.attempt(quadrature, lambda: better_rank() > 0)
-    ):
+
+    # A few eigenvalues carry the variance: remove them once sampling looks dearer.
+    paying_rank = partial(_paying_rank, request, quadrature, larger)
+    if not paying_rank() and (result := run.attempt(quadrature, paying_rank)):
         return result
-    return kind, better_rank()
+    return larger, paying_rank()
+
+
+def _paying_rank(request: Request, quadrature: Quadrature, larger: Reduction) -> int:
+    """Return a rank that looks clearly cheaper than sampling on, or else 0."""
+    pilot, depth = quadrature.pilot, quadrature.correction.depth
+    samples, offset = quadrature.samples(quadrature.size), quadrature.correction.offset
+    needed = request.goal.samples_needed(samples, offset, quadrature.first)
+    nodes, counts = pilot.rules.spectrum()
+    breadth = _breadth(pilot.function(nodes)[needed.argmax()], counts)
+    # Block Lanczos finds those eigenvalues at about the depth that the probes did.
+    least = max(BLOCK * pilot.depth, larger.rank + 2 * breadth)
+    rank = _next_rank(request, larger, least)
+    cost = rank - larger.rank + larger.first * depth
+    return rank if (needed.max() - quadrature.size) * depth > 1.5 * cost else 0
+
+
+def _next_rank(request: Request, reduction: Reduction, least: float = 0) -> int:
+    """Return a reduction's next rank, of at least `least`, or 0 if there is no room."""
+    now, left = reduction.rank, request.budget.left
+    most = _most_rank(request, reduction.copies, now)
+    most = min(most, now + left - reduction.first * LEAST_DEPTH)
+    least = max(least, _LEAST_RANK, 1.25 * now)
+    rank = min(max(least, reduction.growth * now), most)
+    return int(rank) // BLOCK * BLOCK if least <= most else 0
 
 
 def _most_rank(request: Request, copies: int, rank: int = 0) -> int:

@@ -79,8 +79,10 @@ class Pilot:
         self.ladder: dict[int, Array] = {}  # the forms at each depth
 
         A = reduction.operator
-        # The check of symmetry needs two probes in a panel.
-        self.threads = min(n_threads(A.n_jobs), count // 2)
+        # The check of symmetry needs two probes in a panel, and a stored matrix takes
+        # no longer for a few than for one.
+        panels = count // 2 if A.matrix is None else -(-count // 8)
+        self.threads = min(n_threads(A.n_jobs), panels)
         self.panels = run(
             lambda s: Recurrence(A, reduction.vectors(s.start, s.stop)),
             blocks(count, A.width, self.threads),

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigh, svd
+from scipy.linalg import eigh
 
 from skl1proj._checks.params import check_output_size
 from skl1proj._typing import Array
@@ -134,7 +134,7 @@ class Krylov(Reduction):
         entries[range(cut), range(cut)] -= T[cut, cut].real
         rows, A = self.basis[: cut + BLOCK], self.A
         self._derive(
-            lambda V: A.multiply(V) - rows.T @ (entries @ _inner(rows, V)),
+            lambda V: A.multiply(V) - _combine(rows, entries @ _inner(rows, V)),
             abs(self.nodes).max(),
         )
 
@@ -194,14 +194,14 @@ class Krylov(Reduction):
         if spent.any():
             W[:, spent] = self.sketch(known, known + BLOCK)[:, spent] / len(W) ** 0.5
         for _ in range(3):
-            W, R = np.linalg.qr(W - rows.T @ _inner(rows, W))
+            W, R = np.linalg.qr(W - _combine(rows, _inner(rows, W)))
             if np.linalg.svd(R, compute_uv=False)[-1] > 0.5:  # little was cancelled
                 break
         return W
 
     def vectors(self, start: int, stop: int) -> Array:
         V, rows = self.probes(start, stop), self.basis[: self.cut]
-        return V - rows.T @ _inner(rows, V)
+        return V - _combine(rows, _inner(rows, V))
 
     def values(self, forms: Array, squares: Array) -> Array:
         return at_mean_length(forms, squares, self.A.n - self.cut)
@@ -264,24 +264,27 @@ class Nystrom(Reduction):
         ritz, vectors = eigh(H / 2 + adjoint(H) / 2, V.T @ V)
         ritz = ritz * scale
         self.target(ritz)  # refuses a B that is not positive definite
-        V = (self.Y + shift * V) @ (vectors / np.sqrt(ritz + shift))
-        U, roots, _ = svd(V, full_matrices=False, overwrite_a=True, check_finite=False)
-        growth = 1 + (roots / roots[-1]) ** 2
+        # The approximation is FF'. Rounding in F'F is within the operator's `noise`.
+        F = (self.Y + shift * V) @ (vectors / np.sqrt(ritz + shift))
+        values, vectors = np.linalg.eigh(adjoint(F) @ F)
+        values = np.maximum(values, ritz[0] + shift)
+        rows = (vectors / np.sqrt(values)).T @ F.T  # the columns of U
+        growth = 1 + values / values[0]
         shrink = (growth**-0.5 - 1)[:, None]
 
         def half(V: Array) -> Array:
-            return V + U @ (shrink * _inner(U.T, V))
+            return V + _combine(rows, shrink * _inner(rows, V))
 
         def multiply(V: Array) -> Array:
             W = half(V)
             return half(A.multiply(W) + shift * W)
 
-        self._derive(multiply, roots[0] ** 2)
+        self._derive(multiply, values[-1])
         self.function = replace(self.target, shifts=np.zeros(1))
         self.offset = np.log(growth).sum(keepdims=True)
         # B is at least UΛU'. If it is at least a too, then M is at least aλ / (a + λ).
         floor = max(A.bounds[0], 0 if ritz[0] > -A.zero(A.norm) else -math.inf) + shift
-        low = floor / (1 + floor / roots[-1] ** 2) if floor > 0 else -math.inf
+        low = floor / (1 + floor / values[0]) if floor > 0 else -math.inf
         self.bounds = low, math.inf
 
 
@@ -291,3 +294,8 @@ REDUCTIONS: dict[str, type[Reduction]] = {r.name: r for r in (Krylov, Nystrom)}
 def _inner(rows: Array, V: Array) -> Array:
     """Return the inner products of `rows` with V's columns, without copying `rows`."""
     return (rows @ V.conj()).conj()
+
+
+def _combine(rows: Array, weights: Array) -> Array:
+    """Return, as columns, the sums of `rows` with each column of weights."""
+    return (weights.T @ rows).T

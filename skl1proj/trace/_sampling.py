@@ -55,7 +55,7 @@ class Run:
         return self._result(method, np.zeros(len(self.request.shifts), bool))
 
     def attempt(
-        self, method: Method, give_up: Callable[[], bool], limit: float = math.inf
+        self, method: Method, give_up: Callable[[], object], limit: float = math.inf
     ) -> Result | None:
         """Sample in rounds until within eps, out of products, or better off exact.
 

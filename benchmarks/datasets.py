@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 from sklearn.datasets import load_sample_images
 from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -53,6 +54,7 @@ def text(n: int, n_queries: int) -> Split:
     order = np.random.default_rng(0).permutation(len(files))[: n + n_queries]
     documents = [files[i].read_text(errors="ignore") for i in order]
     X = TfidfVectorizer().fit_transform(documents)
+    X.sort_indices()  # scikit-learn's sparse L1 distances are wrong without
     return X[n_queries:], X[:n_queries]
 
 
@@ -60,3 +62,49 @@ def noise(n: int, n_queries: int, width: int = 4_096) -> Split:
     """Draw uniform noise, in which all rows are about equally far apart."""
     X = np.random.default_rng(0).random((n + n_queries, width), np.float32)
     return X[:n], X[n:]
+
+
+def linear_light(n: int, n_queries: int, side: int = 16) -> Split:
+    """Undo the patches' gamma, which leaves real values on no even grid."""
+    X, Q = patches(n, n_queries, side)
+    return (X / 255) ** 2.2, (Q / 255) ** 2.2
+
+
+def standardised(n: int, n_queries: int) -> Split:
+    """Scale each pixel of Fashion-MNIST to unit variance: real values, long tails."""
+    X, Q = fashion_mnist(n, n_queries)
+    mean, spread = X.mean(axis=0), X.std(axis=0)
+    return (X - mean) / spread, (Q - mean) / spread
+
+
+def spectra(n: int, n_queries: int) -> Split:
+    """Take the power spectra of grey patches, whose values span many decades."""
+
+    def power(rows: Any) -> Any:
+        grey = rows.reshape(-1, 48, 48, 3).mean(axis=3)
+        return np.float32(np.abs(np.fft.rfft2(grey)) ** 2).reshape(len(rows), -1)
+
+    X, Q = patches(n, n_queries, 48)
+    return power(X), power(Q)
+
+
+def windows(n: int, n_queries: int, width: int = 2_048) -> Split:
+    """Slide a window along a slow random signal. The queries come from later on."""
+    steps = np.random.default_rng(0).normal(size=n + 5_000 + 900 * n_queries + width)
+    W = np.lib.stride_tricks.sliding_window_view(
+        lfilter([1], [1, -0.998], steps), width
+    )
+    return W[:n].copy(), W[n + 5_000 :: 900][:n_queries].copy()
+
+
+def near_copies(n: int, n_queries: int, copies: int = 200) -> Split:
+    """Repeat patches with a little noise. The queries are other patches."""
+    X, Q = patches(n // copies, n_queries, 32)
+    X = np.repeat(X, copies, axis=0)
+    return X + np.random.default_rng(0).standard_normal(X.shape, np.float32), Q
+
+
+def shifted(n: int, n_queries: int) -> Split:
+    """Make the queries brighter than the patches, by a quarter of their range."""
+    X, Q = patches(n, n_queries, 32)
+    return X, Q + 64

@@ -1,5 +1,6 @@
 """Other libraries' L1 searches, on the same number of threads."""
 
+from collections.abc import Callable
 from typing import Any
 
 import faiss
@@ -8,13 +9,54 @@ from common import THREADS, timed
 from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
+from skl1proj import L1NeighborsTransformer
+
 NEIGHBORS = 10
 threadpool_limits(THREADS)
 
 
-def recall(found: np.ndarray, truth: np.ndarray) -> float:
-    """Return the share of the true neighbours that were found."""
-    return float((found[:, :, None] == truth[:, None]).any(axis=1).mean())
+def scorer(X: np.ndarray, Q: np.ndarray) -> Callable[[np.ndarray], float]:
+    """Return a function that gives the recall of the rows found for Q.
+
+    Patches tie often, so a row is right if it is no farther than the last true one.
+    """
+    exact = L1NeighborsTransformer(NEIGHBORS, algorithm="exact", n_jobs=THREADS)
+    last = exact.fit(X).kneighbors(Q)[0][:, -1] * (1 + 1e-9)
+
+    def recall(found: np.ndarray) -> float:
+        right = [
+            (np.abs(X[rows].astype(float) - q).sum(axis=1) <= limit) & (rows >= 0)
+            for rows, q, limit in zip(found, Q, last, strict=True)
+        ]
+        return float(np.mean(right))
+
+    return recall
+
+
+class Hnsw:
+    """faiss's graph index in L1, with `links` links a row."""
+
+    def __init__(self, X: np.ndarray, links: int) -> None:
+        self.index = faiss.IndexHNSWFlat(X.shape[1], links, faiss.METRIC_L1)
+        self.fit_seconds = timed(lambda: self.index.add(X))[0]
+
+    def query(self, Q: np.ndarray, effort: int) -> np.ndarray:
+        options = faiss.SearchParametersHNSW(efSearch=effort)
+        return self.index.search(Q, NEIGHBORS, params=options)[1]
+
+    def least_effort(self, Q: np.ndarray, enough: Callable[[Any], bool]) -> int | None:
+        """Find the least efSearch, to within 10%, whose results are `enough`."""
+        low, high = NEIGHBORS, 2 * NEIGHBORS
+        while not enough(self.query(Q, high)):
+            low, high = high, 2 * high
+            if high > 1_500:
+                return None
+        while high > 1.1 * low + 1:
+            middle = (low + high) // 2
+            low, high = (
+                (low, middle) if enough(self.query(Q, middle)) else (middle, high)
+            )
+        return high
 
 
 def faiss_seconds(X: Any, Q: Any, n_timed: int) -> float:

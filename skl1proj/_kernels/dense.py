@@ -17,6 +17,7 @@ from skl1proj._kernels.simd import (
     load,
     load_as,
     load_part,
+    prefetch,
     store,
     total,
 )
@@ -109,17 +110,19 @@ def manhattan(A: Array, B: Array, dtype: np.dtype) -> Array:
 
 
 @inline
-def pair(A: Array, i: int, B: Array, j: int) -> float:
-    """Return the L1 distance of ``A[i]`` and ``B[j]``, in float64."""
+def pair(A: Array, i: int, B: Array, j: int, soon: int) -> float:
+    """Return the float64 distance of ``A[i]`` and ``B[j]``, and fetch ``B[soon]``."""
     width, lanes, stretch = A.shape[1], VECTOR_BYTES // 8, _STRETCH_BYTES // 8
-    result = 0.0
+    result, ahead = 0.0, (soon - j) * width
     for start in range(0, width, stretch):
         a, b, left = i * width + start, j * width + start, min(stretch, width - start)
         sums = full(_DOUBLES, 0)
         while left >= lanes:
+            prefetch(B, b + ahead)
             sums = sums + gaps(load_as(A, a, sums), load_as(B, b, sums))
             a, b, left = a + lanes, b + lanes, left - lanes
         if left:
+            prefetch(B, b + ahead)
             sums = sums + gaps(load_part(A, a, left, sums), load_part(B, b, left, sums))
         result += total(sums)
     return result

@@ -43,8 +43,9 @@ def frozen(array: Any, dtype: Any = None) -> Array:
 
     numba compiles once for each layout, and again for read-only arrays.
     """
-    view = np.require(array, dtype, ["C", "A", "E"]).view()
-    view.flags.writeable = False
+    view = np.asarray(array, dtype, order="C")
+    view = view.view() if view.flags.aligned else view.copy()
+    view.setflags(write=False)
     return view
 
 

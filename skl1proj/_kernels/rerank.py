@@ -11,7 +11,7 @@ from skl1proj._kernels import dense, sparse
 from skl1proj._kernels.codes import TILE
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._kernels.selection import after, replace_top
-from skl1proj._kernels.simd import VECTOR_BYTES, anywhere, load, prefetch
+from skl1proj._kernels.simd import VECTOR_BYTES, anywhere, load
 from skl1proj._typing import Array
 
 Rows = Array | sparse.Csr
@@ -22,7 +22,6 @@ the sums of (key - distance)² and of distance², in a unit that keeps them fini
 
 _LANES = VECTOR_BYTES // 8
 _FAIR_TRIAL = 100  # rows re-ranked before a query may give up
-_FETCHED_BYTES = 1024
 
 
 def _distance(A: Rows, i: int, B: Rows, j: int, soon: int) -> float:
@@ -32,14 +31,8 @@ def _distance(A: Rows, i: int, B: Rows, j: int, soon: int) -> float:
 
 @overload(_distance, jit_options={"forceinline": True})
 def _for_storage(A, i, B, j, soon) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
-    def of_arrays(A, i, B, j, soon):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        width, line = B.shape[1], 64 // B.itemsize
-        for c in range(0, min(width, _FETCHED_BYTES // B.itemsize), line):
-            prefetch(B, soon * width + c)
-        return dense.pair(A, i, B, j)
-
     if isinstance(B, types.Array):
-        return of_arrays
+        return lambda A, i, B, j, soon: dense.pair(A, i, B, j, soon)
     return lambda A, i, B, j, soon: sparse.pair(A, i, B, j)
 
 

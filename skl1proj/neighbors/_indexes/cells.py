@@ -15,6 +15,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._kernels.codes import Coded
+from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.selection import push
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row
 from skl1proj._typing import Array, Data
@@ -23,12 +25,11 @@ from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
 from skl1proj.neighbors._indexes.codes import Codes, restore_codes
 from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.ranking import Ranking, Rule, like
-from skl1proj.neighbors._indexes.scan import PlainScan, scan
+from skl1proj.neighbors._indexes.scan import RANDOM_READ, PlainScan, scan
 from skl1proj.neighbors._indexes.table import Table, bare, encode
 
 _FIRST_CELLS = 3
 FRONTIER = 1.25  # times the largest gap at which a neighbour was found
-_GIVING_UP = 32  # re-ranking this part of the rows costs about an exact search
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
 _TASK_QUERIES, _TASK_BYTES = 512, 2**34
 
@@ -95,20 +96,21 @@ class Cells(Index):
 
     def gaps(self, words: Array) -> Array:
         """Return the gap of every cell, for each code."""
-        keys = np.minimum(self.centers.matrix(bare(words)), 1e308)
-        return np.subtract(keys, keys.min(axis=1, keepdims=True), out=keys)
+        keys = self.centers.matrix(bare(words))
+        return keys - np.minimum(keys.min(axis=1, keepdims=True), 1e308)
 
     def first_gaps(self, gaps: Array, count: int) -> Array:
         """Return the gaps up to which queries go before they know any distance."""
         cells = max(_FIRST_CELLS, math.ceil(3 * count * gaps.shape[1] / self.n_rows))
-        last = min(cells, gaps.shape[1]) - 1
-        return np.partition(gaps, last)[:, last]
+        least = np.full((len(gaps), min(cells, gaps.shape[1])), np.inf)
+        push(frozen(gaps), 0, least, np.zeros(least.shape, np.intp))
+        return least[:, 0]
 
     @np.errstate(over="ignore")
     def _walk(self, Q: Data, coded: Coded, count: int, effort: Effort) -> Trace:
         """Search for queries that are few enough to hold a gap for every cell."""
         ranking, gaps = Ranking(Q, self.rows, count), self.gaps(coded[0])
-        most = 256 + 16 * count + self.n_rows / _GIVING_UP
+        most = 256 + 16 * count + self.n_rows / RANDOM_READ
         rule, scanned = Rule(effort.slope, effort.sigmas, most), np.zeros(len(gaps))
         frontier = self.first_gaps(gaps, count)
         wanted, seen = gaps <= frontier[:, None], np.zeros(gaps.shape, bool)

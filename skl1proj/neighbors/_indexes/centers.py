@@ -15,7 +15,7 @@ from skl1proj.neighbors._indexes.table import Table, bare
 _ITERATIONS = 3
 _SAMPLED_A_CELL = 24
 _VOTERS = 31  # members that decide a median
-_BLOCK_KEYS = 2**17
+_BLOCK_KEYS = 2**18
 
 
 def n_cells(n_rows: int) -> int:

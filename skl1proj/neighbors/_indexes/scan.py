@@ -28,7 +28,7 @@ DISTANCES: dict[str, Distance] = {
 _FLOAT32_ROUNDING = 1 + 2e-5  # `Manhattan` adds at most 140 gaps in float32 in a row
 _LEAST_ROWS = 256  # for which bytes pay
 _MOST_CODE_BYTES = 2**33
-_RANDOM_READ = 8  # times the cost of a row in a plain scan
+RANDOM_READ = 8  # times the cost of a row in a plain scan
 _BLOCK_KEYS = 2**20
 _TASK_TERMS = 2**33
 
@@ -46,7 +46,7 @@ class PlainScan(Index):
         label = work.label("Searching")
         if self.metric == "manhattan":
             Q = like(Q, self.rows)
-            if Q.dtype == np.float32:
+            if Q.dtype == np.float32 and len(Q) >= 16:  # fewer wait for memory
                 return self._nearest_in_float32(Q, count, work)
         return nearest(DISTANCES[self.metric], Q, self.rows, count, work.n_jobs, label)
 
@@ -107,7 +107,7 @@ class ByteScan(PlainScan):
             coded = self.table.codes.encode(Q[part])
             for rows in _row_blocks(self.n_rows, part.stop - part.start):
                 queries = np.flatnonzero(~ranking.gave_up & (ranking.radii > 0))
-                most = count + (rows.stop - rows.start) / _RANDOM_READ
+                most = count + (rows.stop - rows.start) / RANDOM_READ
                 keys = self.table.span(coded, queries, rows)
                 ranking.offer(keys, Rule(ROUNDING, most=max(most, 200)))
             found[0][part], found[1][part] = ranking.result()

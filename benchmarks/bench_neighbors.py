@@ -26,7 +26,7 @@ def model(**options: Any) -> L1NeighborsTransformer:
 
 
 def run(name: str, X: Any, Q: Any, **options: Any) -> tuple[float, float, Any]:
-    """Return the seconds of fit and of the queries, best of three, and the rows found."""
+    """Return the seconds of fit and of the queries at best, and the rows found."""
     fit, search = timed(lambda: model(**options).fit(X), 3)
     query, (_, found) = timed(lambda: search.kneighbors(Q), 3)
     codes = f"over {search.n_components_} {search.codes_}" if search.codes_ else ""

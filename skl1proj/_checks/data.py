@@ -109,7 +109,9 @@ def _convert(
 ) -> Data:
     """Call scikit-learn's check, and put its complaints about values in our words."""
     if _is_clean(X, **options):  # its many questions take longer than a small call
-        if estimator is not None:
+        known = getattr(estimator, "n_features_in_", None) == X.shape[1]
+        settled = known and not (reset or hasattr(estimator, "feature_names_in_"))
+        if estimator is not None and not settled:
             validate_data(estimator, X, reset=reset, skip_check_array=True)
         return X
     options = {**options, "accept_sparse": "csr"}

@@ -49,16 +49,17 @@ _WHOLE = 2.0**52  # in a float64 from here on, the low bits are a whole number
 _MEAN_LOG_ERROR = 1.5 - 1 / math.log(2)  # of reading a float's bits as its log2
 
 
-@kernel
-def encode(X: Array, columns: Array, grid: Array, out: Array, sums: Array) -> None:
+@kernel(allocates=False)
+def encode(
+    X: Array, columns: Array, grid: Array, row: Array, out: Array, sums: Array
+) -> None:
     """Compute floor(clip((x - low) * scale, 0, 255) + dither) for each of `columns`.
 
     No `columns` means all. The rows of `grid` are -low / 2, 2 * scale and the dither:
     halves cannot overflow. The rows of `sums` get each row's sum of absolute rounding
-    errors, of their squares, and of what was clipped off.
+    errors, of their squares, and of what was clipped off. `row` is zeroed scratch.
     """
     width, length = X.shape[1], grid.shape[1]
-    row = np.zeros(length)
     for i in range(len(X)):
         if len(columns):
             for c in range(len(columns)):
@@ -88,6 +89,44 @@ def encode(X: Array, columns: Array, grid: Array, out: Array, sums: Array) -> No
         )
 
 
+@kernel(allocates=False)
+def schedule(
+    gaps: Array, band: Array, most: int, job: Job, chosen: Array, offsets: Array
+) -> int:
+    """Plan that query q visits range c if ``band[q, 0] < gaps[q, c] <= band[q, 1]``.
+
+    Take queries until they have `most` keys, and return how many. Fill in the `job`,
+    whose starts are zeros, and the `offsets` at which each query's keys start.
+    """
+    edges, starts, queries, targets = job
+    n_ranges, stop, n_keys, n_visits = gaps.shape[1], 0, 0, 0
+    while stop < len(gaps) and n_keys < most:
+        low, high, before = band[stop, 0], band[stop, 1], n_visits
+        for c in range(np.uint64(n_ranges if low < high else 0)):
+            chosen[np.uint64(n_visits)] = c
+            n_visits += (low < gaps[stop, c]) & (gaps[stop, c] <= high)
+        for v in range(before, n_visits):
+            starts[chosen[v]] += 1
+            n_keys += _padded(edges, chosen[v])
+        stop += 1
+        offsets[stop] = n_keys
+    for c in range(n_ranges):
+        starts[c + 1] += starts[c]
+    q = stop
+    for v in range(n_visits - 1, -1, -1):  # each range's end moves back to its start
+        place = starts[chosen[v]] = starts[chosen[v]] - 1
+        n_keys -= _padded(edges, chosen[v])
+        while offsets[q] > n_keys:
+            q -= 1
+        queries[place], targets[place] = q, n_keys
+    return stop
+
+
+@inline
+def _padded(edges: Array, c: int) -> int:
+    return ((edges[c + 1] + TILE - 1) // TILE - edges[c] // TILE) * TILE
+
+
 @inline
 def _in_range(values: Any, row: int, first: int, last: int) -> Any:
     """Keep the lanes, numbered from `row`, that lie from `first` to before `last`."""
@@ -101,7 +140,7 @@ def _add(sums: Any, rows: Any, word: int) -> Any:
     return sums[0] + gaps(rows[0], query), sums[1] + gaps(rows[1], query)
 
 
-@kernel
+@kernel(allocates=False)
 def byte_keys(
     table: Coded, coded: Coded, job: Job, step: float, keys: Array, places: Array
 ) -> None:

@@ -81,7 +81,7 @@ def _two_by_four(left: Array, at: int, right: Array, steps: int) -> tuple[Any, A
     return upper, lower
 
 
-@kernel
+@kernel(allocates=False)
 def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) -> None:
     lanes, stretch = VECTOR_BYTES // left.itemsize, _STRETCH_BYTES // left.itemsize
     for top in range(0, len(A), _ROWS):
@@ -89,9 +89,9 @@ def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) ->
         for start in range(0, A.shape[1], stretch):
             stop = min(start + stretch, A.shape[1])
             steps = (stop - start + lanes - 1) // lanes
-            _pack(A, range(top, bottom), start, stop, 2, left)
+            _pack(A, range(top, bottom), start, stop, np.intp(2), left)
             for j in range(0, len(B), 4):
-                _pack(B, range(j, min(j + 4, len(B))), start, stop, 4, right)
+                _pack(B, range(j, min(j + 4, len(B))), start, stop, np.intp(4), right)
                 for i in range(top, bottom, 2):
                     sums = _two_by_four(left, (i - top) * steps * lanes, right, steps)
                     _flush(out, np.uint64(i), np.uint64(j), sums[0])

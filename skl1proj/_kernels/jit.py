@@ -17,15 +17,20 @@ from skl1proj._typing import Array
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def kernel(function: Any = None, *, reorder: bool = False) -> Any:
+def kernel(
+    function: Any = None, *, reorder: bool = False, allocates: bool = True
+) -> Any:
     """Compile `function` at its first call, and cache it on disk where possible.
 
-    With `reorder`, the compiler may change the order of sums to vectorise them.
+    With `reorder`, the compiler may change the order of sums to vectorise them. A
+    kernel that never `allocates` needs no reference counts, and compiles sooner.
     """
     if function is None:
-        return partial(kernel, reorder=reorder)
+        return partial(kernel, reorder=reorder, allocates=allocates)
     options = {**_OPTIONS, "fastmath": {"reassoc"}} if reorder else _OPTIONS
-    return attach_cache(_dispatcher(function, **options))
+    return attach_cache(
+        _dispatcher(function, _nrt=allocates, no_cfunc_wrapper=True, **options)
+    )
 
 
 def inline(function: Callable[..., Any]) -> Any:

@@ -36,7 +36,7 @@ def _for_storage(A, i, B, j, soon) -> Any:  # type: ignore[no-untyped-def]  # no
     return lambda A, i, B, j, soon: sparse.pair(A, i, B, j)
 
 
-@kernel
+@kernel(allocates=False)
 def paired(A: Rows, B: Rows, first: Array, second: Array, out: Array) -> None:
     """Compute the distances of ``A[first]`` and ``B[second]``."""
     for p in range(len(out)):
@@ -59,16 +59,16 @@ def _select(
                 key = keys[np.uint64(p)]
                 top = after(values[0, 0], positions[0, 0], key, p)
                 if top & after(key, p, done[0], done[1]):
-                    replace_top(values, positions, 0, size, key, p)
+                    replace_top(values, positions, np.intp(0), size, key, p)
                     count += 1
     for last in range(size - 1, 0, -1):
         key, p = values[0, last], positions[0, last]
         values[0, last], positions[0, last] = values[0, 0], positions[0, 0]
-        replace_top(values, positions, 0, last, key, p)
+        replace_top(values, positions, np.intp(0), last, key, p)
     return min(count, size)
 
 
-@kernel
+@kernel(allocates=False)
 def rerank(
     Q: Rows,
     X: Rows,
@@ -76,12 +76,13 @@ def rerank(
     found: tuple[Array, Array, Array, Array],
     rule: tuple[float, float, float],
     heaps: tuple[Array, Array, Array],
+    best: tuple[Array, Array],
 ) -> None:
     """Offer the rows behind the keys to each query's max-heap of neighbours.
 
     In `found`, the keys of ``queries[i]`` run from ``starts[i]`` to ``starts[i + 1]``,
     and `places` names their tiles. `ids` gives each tiled row's number, if it has
-    another.
+    another. `best` is a scratch heap, for the keys that are next in turn.
 
     With r its worst neighbour's distance, a query stops at the first key above
     r * max(slope, 1 + sigmas * s), where s is the relative error of the keys that it
@@ -89,15 +90,13 @@ def rerank(
     """
     queries, starts, keys, places = found
     (slope, sigmas, most), (distances, indices, tally) = rule, heaps
-    count, room = distances.shape[1], 0
-    best = np.empty((1, room)), np.empty((1, room), np.int64)
+    count, (values, positions) = distances.shape[1], best
     for i in range(len(queries)):
-        q, span, done = queries[i], (starts[i], starts[i + 1]), (-np.inf, -1)
-        size, stopped, sums = count + count // 2 + 6, False, tally[queries[i]]
+        q, span, done = queries[i], (starts[i], starts[i + 1]), (-np.inf, starts[i] - 1)
+        size, stopped, sums = count + count // 2 + 6, False, tally[q]
         # Copies of a query have one key and come by index, so none beats the first.
         while not stopped and distances[q, 0] > 0 and not sums[GAVE_UP]:
-            if size > room:
-                best, room = (np.empty((1, size)), np.empty((1, size), np.int64)), size
+            size = min(size, span[1] - span[0] + 1, values.shape[1])
             limit = _limit(distances[q, 0], slope, sigmas, sums)
             if sums[SPENT] >= _FAIR_TRIAL + 2 * count:
                 crowd = 0
@@ -107,7 +106,6 @@ def rerank(
                     sums[GAVE_UP] = 1
                     break
             n = _select(keys, span, done, limit, best, size)
-            values, positions = best
             for c in range(n):
                 p = positions[0, c]
                 row = places[p // TILE] * TILE + p % TILE
@@ -128,7 +126,7 @@ def rerank(
                     sums[SQUARES] += (d / unit) ** 2
             widened = _limit(distances[q, 0], slope, sigmas, sums) > limit
             stopped |= n < size and not widened
-            size = min(3 * size, span[1] - span[0] + 1)
+            size *= 3
 
 
 @inline

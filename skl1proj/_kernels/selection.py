@@ -33,7 +33,7 @@ def replace_top(
     values[i, parent], indices[i, parent] = value, index
 
 
-@kernel
+@kernel(allocates=False)
 def push(block: Array, offset: int, values: Array, indices: Array) -> None:
     """Offer each row of `block`, whose columns count from `offset`, to its heap."""
     for i in range(len(block)):

@@ -55,7 +55,7 @@ class NeighborQueries(StoredEstimator, ABC):
         """Yield positions, and the queries there in memory."""
         read = index.own_rows if Q is None else partial(take, Q)
         m = self.n_samples_fit_ if Q is None else Q.shape[0]
-        first = read(slice(0, 1))
+        first = Q if m == 1 and Q is not None and not is_dask(Q) else read(slice(0, 1))
         row_bytes = index.query_bytes(first, count)
         if Q is None or is_dask(Q):  # reading them may copy them
             row_bytes += entries_per_row(first) * (

@@ -8,7 +8,7 @@ neighbours near that frontier, it moves the frontier out. `Rule` ends the re-ran
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ from skl1proj.neighbors._indexes.table import Table, bare, encode
 _FIRST_CELLS = 3
 FRONTIER = 1.25  # times the largest gap at which a neighbour was found
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
-_TASK_QUERIES, _TASK_BYTES = 512, 2**34
+_TASK_QUERIES, _TASK_BYTES = 1024, 2**34
 
 
 class Effort(NamedTuple):
@@ -112,21 +112,43 @@ class Cells(Index):
         ranking, gaps = Ranking(Q, self.rows, count), self.gaps(coded[0])
         most = 256 + 16 * count + self.n_rows / RANDOM_READ
         rule, scanned = Rule(effort.slope, effort.sigmas, most), np.zeros(len(gaps))
-        frontier = self.first_gaps(gaps, count)
-        wanted, seen = gaps <= frontier[:, None], np.zeros(gaps.shape, bool)
-        while wanted.any():
-            for keys in self.table.visits(coded, self.edges, wanted):
+        band = np.full((len(gaps), 2), -np.inf)
+        seen, frontier = band.T
+        frontier[:] = self.first_gaps(gaps, count)
+        reach, rows = effort.reach_for(count), np.arange(len(gaps))[:, None]
+        while (frontier > seen).any():
+            for keys in self.table.visits(coded, self.edges, gaps, band):
                 ranking.offer(keys, rule, self.ids)
-                scanned[keys[0]] += np.diff(keys[1])
-            seen |= wanted
+                scanned[keys[0]] += keys[1][1:] - keys[1][:-1]
+            np.maximum(seen, frontier, out=seen)
             homes = self.cell_of.take(ranking.indices, mode="clip")
-            found_at = np.take_along_axis(gaps, homes, 1).max(axis=1)
-            frontier = np.maximum(
-                effort.reach_for(count) * ranking.radii, FRONTIER * found_at
-            )
-            frontier[ranking.gave_up | (ranking.radii == 0)] = -1
-            wanted = (gaps <= frontier[:, None]) > seen
+            found_at = gaps[rows, homes].max(axis=1)
+            np.maximum(reach * ranking.radii, FRONTIER * found_at, out=frontier)
+            frontier[ranking.gave_up] = -np.inf
         return Trace(*ranking.result(), scanned, ranking.spent, ranking.gave_up)
+
+    def _walk_in_parts(
+        self,
+        Q: Data,
+        coded: Coded,
+        parts: list[slice],
+        count: int,
+        effort: Effort,
+        work: Work,
+        label: str,
+    ) -> Trace:
+        """Give each thread queries from one region, which read the same cells."""
+        some = replace(self.centers, n_rows=min(self.centers.n_rows, 14 + len(parts)))
+        order = lloyd.grouped(lloyd.nearest_centers(some, coded[0], work))[1]
+
+        def walk(part: slice) -> Trace:
+            queries = order[part]
+            own = coded[0][queries], coded[1][queries], coded[2][queries]
+            return self._walk(Q[queries], own, count, effort)
+
+        traces = run(walk, parts, work.n_jobs, work.label(label))
+        back = np.argsort(order)
+        return Trace(*(np.concatenate(a)[back] for a in zip(*traces, strict=True)))
 
     def search(
         self, Q: Data, count: int, effort: Effort, work: Work, label: str = "Searching"
@@ -138,22 +160,10 @@ class Cells(Index):
         size = min(_TASK_QUERIES, max(16, 4 * _TASK_BYTES / worst))
         size = min(size, block_bytes(2**25) / (8 * self.centers.n_rows))
         parts = blocks(m, size, work.n_jobs if m >= 32 else 1)
-        order = np.arange(m)
-        if len(parts) > 2:  # neighbouring queries read the same cells and rows
-            order = lloyd.grouped(lloyd.nearest_centers(self.centers, coded[0], work))[
-                1
-            ]
-
-        def walk(part: slice) -> Trace:
-            queries = order[part]
-            own = coded[0][queries], coded[1][queries], coded[2][queries]
-            return self._walk(Q[queries], own, count, effort)
-
-        traces = run(walk, parts, work.n_jobs, work.label(label))
-        back = np.argsort(order)
-        trace = Trace(
-            *(np.concatenate(field)[back] for field in zip(*traces, strict=True))
-        )
+        if len(parts) == 1 and not work.verbose:
+            trace = self._walk(Q, coded, count, effort)
+        else:
+            trace = self._walk_in_parts(Q, coded, parts, count, effort, work, label)
         if len(left := np.flatnonzero(trace.gave_up)):
             rest = self._exact(len(left), work).nearest(Q[left], count, work)
             trace.distances[left], trace.indices[left] = rest

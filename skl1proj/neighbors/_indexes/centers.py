@@ -27,7 +27,7 @@ def nearest_centers(
     centers: Table, words: Array, work: Work, label: str | None = None
 ) -> Array:
     """Return the cell of each code."""
-    parts = blocks(len(words), max(64, _BLOCK_KEYS / centers.n_rows))
+    parts = blocks(len(words), min(4096, max(64, _BLOCK_KEYS / centers.n_rows)))
     cells = run(
         lambda part: centers.matrix(bare(words[part])).argmin(axis=1),
         parts,

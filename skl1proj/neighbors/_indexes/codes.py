@@ -74,7 +74,7 @@ class ByteCodes(Codes):
             columns, weights = _sampled_columns(sample, length, rng)
             sample = sample[:, columns]
         sample = sample[:: max(1, min(4, sample.size // _GRID_VALUES))]
-        sample, length = sample.astype(float, order="C"), len(weights)
+        sample, length = frozen(sample), len(weights)
         options = [
             cls(ALL_COLUMNS, _grid(low, weights / step, 0.5), step, length)
             for low, step in _ranges(sample, weights)
@@ -90,7 +90,8 @@ class ByteCodes(Codes):
     def _rounded(self, X: Array) -> tuple[Array, Array]:
         out = np.empty((len(X), self.grid.shape[1]), np.uint8)
         sums = np.empty((3, len(X)))
-        kernels.encode(frozen(X), frozen(self.columns), frozen(self.grid), out, sums)
+        grid = frozen(self.columns), frozen(self.grid)
+        kernels.encode(frozen(X), *grid, np.zeros(out.shape[1]), out, sums)
         return out.view(np.int64), np.minimum(sums, 1e300)
 
     @np.errstate(over="ignore")
@@ -136,7 +137,7 @@ def _sampled_columns(sample: Array, length: int, rng: Any) -> tuple[Array, Array
 @np.errstate(over="ignore", invalid="ignore")
 def _ranges(sample: Array, weights: Array) -> list[tuple[Array, float]]:
     """List grids, as the low ends of the columns and a step, from wide to narrow."""
-    ordered = np.sort(np.ascontiguousarray(sample.T))
+    ordered = np.sort(sample.T.astype(float, order="C"))
     n, median = len(sample), ordered[:, len(sample) // 2]
     options: dict[float, Array] = {}
 

@@ -12,7 +12,6 @@ from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import csr_parts
-from skl1proj.metrics._search import smallest
 from skl1proj.neighbors._indexes.base import Found
 from skl1proj.neighbors._indexes.table import Keys
 
@@ -69,8 +68,12 @@ class Ranking:
     def offer(self, keys: Keys, rule: Rule, ids: Array = _IN_ORDER) -> None:
         """Re-rank the rows behind some keys, for as long as `rule` says."""
         heaps = self.distances, self.indices, self._tally
-        found, numbers = tuple(map(frozen, keys)), tuple(map(float, rule))
-        kernels.rerank(*self._data, frozen(ids), found, numbers, heaps)
+        room = 1, 1024 + 2 * self.distances.shape[1]
+        best, numbers = (
+            (np.empty(room), np.empty(room, np.intp)),
+            tuple(map(float, rule)),
+        )
+        kernels.rerank(*self._data, frozen(ids), keys, numbers, heaps, best)
 
     @property
     def radii(self) -> Array:
@@ -89,4 +92,6 @@ class Ranking:
 
     def result(self) -> Found:
         """Return the neighbours in order."""
-        return smallest(self.distances, self.indices, self.distances.shape[1])
+        order = np.lexsort((self.indices, self.distances))
+        order += np.arange(len(order))[:, None] * order.shape[1]
+        return self.distances.take(order), self.indices.take(order)

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._kernels.codes import TILE, Coded
+from skl1proj._kernels.codes import TILE, Coded, schedule
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import aligned
 from skl1proj._parallel import blocks, run
@@ -53,6 +54,9 @@ class Table:
     arrays: Coded
     n_rows: int
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"codes": self.codes, "arrays": self.arrays, "n_rows": self.n_rows}
+
     @classmethod
     def _empty(cls, codes: Codes, words: Array, n: int) -> Self:
         count = -(-n // TILE)
@@ -89,19 +93,22 @@ class Table:
         )
         return table
 
+    @cached_property
+    def _frozen(self) -> tuple[Array, ...]:
+        return tuple(map(frozen, self.arrays))
+
     def _run(
         self, coded: Coded, job: tuple[Array, ...], size: int
-    ) -> tuple[Array, ...]:
+    ) -> tuple[Array, Array]:
         keys, places = np.empty(size), np.empty(size // TILE, np.intp)
-        table, own, job = (tuple(map(frozen, a)) for a in (self.arrays, coded, job))
-        self.codes.kernel(table, own, job, self.codes.step, keys, places)
+        self.codes.kernel(self._frozen, coded, job, self.codes.step, keys, places)
         return keys, places
 
     def span(self, coded: Coded, queries: Array, rows: slice) -> Keys:
         """Compute the keys of some queries to a range of rows that starts a tile."""
         width = -(-(rows.stop - rows.start) // TILE) * TILE
         starts = np.arange(len(queries) + 1, dtype=np.intp) * width
-        edges = np.array([rows.start, rows.stop], np.intp)
+        edges = frozen([rows.start, rows.stop], np.intp)
         job = edges, np.array([0, len(queries)], np.intp), queries, starts
         keys, places = self._run(coded, job, starts[-1])
         return queries, starts, keys, places
@@ -112,25 +119,21 @@ class Table:
         keys = self.span(coded, np.arange(m, dtype=np.intp), slice(0, self.n_rows))[2]
         return keys.reshape(m, -1)[:, : self.n_rows]
 
-    def visits(self, coded: Coded, edges: Array, wanted: Array) -> Iterator[Keys]:
-        """Yield the keys of query q to each range c where ``wanted[q, c]``."""
-        visitor, cell = np.divmod(np.flatnonzero(wanted), wanted.shape[1])
-        sizes = (-(-edges[1:] // TILE) - edges[:-1] // TILE) * TILE
-        targets = np.append(0, np.cumsum(sizes[cell]))
-        firsts = np.searchsorted(visitor, np.arange(len(wanted) + 1))
-        starts, q = targets[firsts], 0
-        most = block_bytes(_KEY_BYTES) / 8
-        while starts[q] < starts[-1]:
-            stop = max(q + 1, int(np.searchsorted(starts, starts[q] + most)) - 1)
-            part = slice(firsts[q], firsts[stop])
-            narrow = np.min_scalar_type(len(sizes))  # sorts by counting
-            order = np.argsort(cell[part].astype(narrow), kind="stable")
-            by_cell = np.cumsum(np.bincount(cell[part] + 1, minlength=len(edges)))
-            job = edges, by_cell, visitor[part][order], targets[part][order] - starts[q]
-            keys, places = self._run(coded, job, starts[stop] - starts[q])
-            queries = np.arange(q, stop, dtype=np.intp)
-            yield queries, starts[q : stop + 1] - starts[q], keys, places
-            q = stop
+    def visits(
+        self, coded: Coded, edges: Array, gaps: Array, band: Array
+    ) -> Iterator[Keys]:
+        """Yield the keys of each query to the ranges whose gaps lie in its band."""
+        first, most = 0, max(1, int(block_bytes(_KEY_BYTES) / 8))
+        room = min(gaps.size, most // TILE + len(edges)) + 1
+        chosen, visitors, targets = np.empty((3, room), np.intp)
+        while first < len(gaps):
+            job = frozen(edges), np.zeros(len(edges), np.intp), visitors, targets
+            starts = np.zeros(len(gaps) + 1, np.intp)
+            m = schedule(gaps[first:], band[first:], most, job, chosen, starts)
+            own = coded[0][first:], coded[1][first:], coded[2][first:]
+            queries = np.arange(first, first + m, dtype=np.intp)
+            yield queries, starts[: m + 1], *self._run(own, job, starts[m])
+            first += m
 
 
 def _whole_tiles(n: int, size: float) -> list[slice]:

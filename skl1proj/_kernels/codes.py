@@ -90,6 +90,18 @@ def encode(
 
 
 @kernel(allocates=False)
+def byte_sums(words: Array, out: Array) -> None:
+    """Add up the bytes of each row."""
+    length, zero = words.shape[1], full(words, 0)
+    for i in range(len(out)):
+        sums = zero
+        for w in range(0, length, _LANES):
+            part = load_part(words, i * length + w, min(_LANES, length - w), words)
+            sums = sums + gaps(part, zero)
+        out[i] = total(sums)
+
+
+@kernel(allocates=False)
 def schedule(
     gaps: Array, band: Array, most: int, job: Job, chosen: Array, offsets: Array
 ) -> int:

@@ -86,7 +86,7 @@ def rerank(
 
     With r its worst neighbour's distance, a query stops at the first key above
     r * max(slope, 1 + sigmas * s), where s is the relative error of the keys that it
-    has checked. It gives up if more than `most` keys lie below that.
+    has checked. It gives up if that would take it past `most` rows in all.
     """
     queries, starts, keys, places = found
     (slope, sigmas, most), (distances, indices, tally) = rule, heaps
@@ -102,7 +102,7 @@ def rerank(
                 crowd = 0
                 for p in range(np.uint64(span[0]), np.uint64(span[1])):
                     crowd += keys[p] <= limit
-                if crowd > most:
+                if sums[SPENT] + crowd > most:
                     sums[GAVE_UP] = 1
                     break
             n = _select(keys, span, done, limit, best, size)

@@ -26,6 +26,10 @@ class Work(NamedTuple):
         return text if self.verbose else None
 
 
+ALONE = Work()
+"""One thread, in silence."""
+
+
 class Summary(NamedTuple):
     """What an index reports of itself. The defaults are those of an exact one."""
 

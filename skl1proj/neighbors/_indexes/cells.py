@@ -8,7 +8,7 @@ neighbours near that frontier, it moves the frontier out. `Rule` ends the re-ran
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -25,7 +25,7 @@ from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
 from skl1proj.neighbors._indexes.codes import Codes, restore_codes
 from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.ranking import Ranking, Rule, like
-from skl1proj.neighbors._indexes.scan import RANDOM_READ, PlainScan, scan
+from skl1proj.neighbors._indexes.scan import PlainScan, most_reranked, scan
 from skl1proj.neighbors._indexes.table import Table, bare, encode
 
 _FIRST_CELLS = 3
@@ -73,7 +73,7 @@ class Cells(Index):
     edges: Array
     ids: Array
     cell_of: Array
-    effort: Effort = Effort()  # noqa: RUF009
+    effort: Effort = field(default_factory=Effort)
     recall: float = 1.0
     n_candidates: int = 0
 
@@ -87,7 +87,9 @@ class Cells(Index):
         used, ids, edges = lloyd.grouped(cells)
         cell_of = np.searchsorted(used, cells).astype(np.int32)
         centers = Table.of_codes(codes, bare(words[used]))
-        return cls(X, Table.of_codes(codes, coded, ids), centers, edges, ids, cell_of)
+        return cls(
+            X, Table.of_codes(codes, coded, ids, work), centers, edges, ids, cell_of
+        )
 
     @property
     def summary(self) -> Summary:
@@ -110,7 +112,7 @@ class Cells(Index):
     def _walk(self, Q: Data, coded: Coded, count: int, effort: Effort) -> Trace:
         """Search for queries that are few enough to hold a gap for every cell."""
         ranking, gaps = Ranking(Q, self.rows, count), self.gaps(coded[0])
-        most = 256 + 16 * count + self.n_rows / RANDOM_READ
+        most = most_reranked(self.n_rows, count)
         rule, scanned = Rule(effort.slope, effort.sigmas, most), np.zeros(len(gaps))
         band = np.full((len(gaps), 2), -np.inf)
         seen, frontier = band.T

@@ -14,7 +14,7 @@ from skl1proj._rows.reading import block_bytes
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import csr_parts
 from skl1proj.metrics._search import Matches, smallest
-from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
+from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Work
 from skl1proj.neighbors._indexes.ranking import like
 
 _SEGMENT_ROWS = 2**12  # a query's sums for them stay in the first cache
@@ -31,7 +31,7 @@ class Inverted(Index):
     segments: list[tuple[int, Csr, Postings]]
 
     @classmethod
-    def restore(cls, rows: Data, work: Work = Work()) -> Self:  # noqa: B008
+    def restore(cls, rows: Data, work: Work = ALONE) -> Self:
         """Build the postings, which is quick, and so they are not stored."""
 
         def segment(part: slice) -> tuple[int, Csr, Postings]:

@@ -77,8 +77,8 @@ class Ranking:
 
     @property
     def radii(self) -> Array:
-        """The distance of each query's farthest neighbour."""
-        return self.distances[:, 0]
+        """The distance of each query's farthest neighbour, or -inf if it gave up."""
+        return np.where(self.gave_up, -np.inf, self.distances[:, 0])
 
     @property
     def spent(self) -> Array:

@@ -1,11 +1,12 @@
-"""Exact search that looks at every row: plainly, or through a bound from bytes."""
+"""Exact search among dense rows: plainly, or through lower bounds from bytes."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._kernels.codes import TILE
+from skl1proj._kernels.codes import TILE, Coded, byte_sums
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, sample
 from skl1proj._typing import Array, Data
@@ -17,7 +18,7 @@ from skl1proj.metrics._xi import Rho
 from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
 from skl1proj.neighbors._indexes.codes import ByteCodes
 from skl1proj.neighbors._indexes.ranking import ROUNDING, Ranking, Rule, like, paired
-from skl1proj.neighbors._indexes.table import Keys, Table
+from skl1proj.neighbors._indexes.table import Keys, Table, encode
 
 DISTANCES: dict[str, Distance] = {
     "manhattan": PreciseManhattan(),
@@ -28,7 +29,7 @@ DISTANCES: dict[str, Distance] = {
 _FLOAT32_ROUNDING = 1 + 2e-5  # `Manhattan` adds at most 140 gaps in float32 in a row
 _LEAST_ROWS = 256  # for which bytes pay
 _MOST_CODE_BYTES = 2**33
-RANDOM_READ = 8  # times the cost of a row in a plain scan
+_SLAB_ROWS, _FIRST_SLABS = 256, 8
 _BLOCK_KEYS = 2**20
 _TASK_TERMS = 2**33
 
@@ -80,40 +81,80 @@ class PlainScan(Index):
 
 @dataclass(frozen=True)
 class ByteScan(PlainScan):
-    """Exact L1 distances only for the rows that a lower bound cannot rule out.
+    """Exact L1 distances only for the rows that two lower bounds cannot rule out.
 
-    A query for which the bound rules out too few takes the plain scan.
+    The table holds the rows ``ids``, in order of the sum of their bytes, cut into slabs
+    at `edges`. Sums differ by no more than rows do, so a query reads the slabs from its
+    own sum outwards until they are out of reach. Within them, the keys are the bound.
+    A query for which these rule out too few rows takes the plain scan.
     """
 
-    table: Any = None
+    table: Table = field(kw_only=True)
+    ids: Array = field(kw_only=True)
+    edges: Array = field(kw_only=True)
+    sums: Array = field(kw_only=True)  # the least and the greatest of each slab
 
     @classmethod
     def build(cls, X: Array, work: Work) -> Self:
         """Round the rows to bytes. No result depends on the grid, so it has no seed."""
         codes = ByteCodes.fit(X[sample(len(X), 256, 0)])
-        return cls(X, table=Table.of_rows(codes, X, work))
+        coded = encode(codes, X, work, work.label("Encoding"))
+        sums = _byte_sums(coded[0])
+        ids = np.argsort(sums, kind="stable")
+        edges = np.append(np.arange(0, len(X), _SLAB_ROWS, dtype=np.intp), len(X))
+        ends = sums[ids[np.stack([edges[:-1], edges[1:] - 1])]]
+        table = Table.of_codes(codes, coded, ids, work)
+        return cls(X, table=table, ids=ids, edges=edges, sums=ends)
 
-    def _parts(self, m: int, work: Work) -> list[slice]:
-        n, width = self.rows.shape
-        return blocks(m, _task_size(n, width), work.n_jobs if m >= 8 else 1)
+    def _sweep(self, coded: Coded, radii: Callable[[], Array]) -> Iterator[Keys]:
+        """Yield the keys of the slabs within reach, a few at a time, nearest first."""
+        own, codes = _byte_sums(coded[0])[:, None], self.table.codes
+        gaps = np.maximum(self.sums[0] - own, own - self.sums[1]).clip(0)
+        ordered, band = np.sort(gaps), np.full((len(own), 2), -1.0)
+        seen, frontier = band.T
+        at_once = max(_FIRST_SLABS, _BLOCK_KEYS // (len(own) * _SLAB_ROWS))
+        for done in range(
+            _FIRST_SLABS, gaps.shape[1] + at_once + _FIRST_SLABS, at_once
+        ):
+            # Rounding moves each of two rows' sums by at most half a step a column.
+            with np.errstate(over="ignore"):
+                reach = radii() / codes.step * ROUNDING + codes.length + 1
+            np.minimum(reach, ordered[:, min(done, gaps.shape[1]) - 1], out=frontier)
+            yield from self.table.visits(coded, self.edges, gaps, band)
+            np.maximum(seen, frontier, out=seen)
+            if (seen >= np.minimum(reach, ordered[:, -1])).all():
+                return
+
+    def _each_part(
+        self, search: Callable[[Array, Coded], None], Q: Array, work: Work
+    ) -> None:
+        """Call `search` on queries with like sums, which read the same slabs."""
+        words, slack, excess = encode(self.table.codes, Q, work)
+        order, size = np.argsort(_byte_sums(words)), _task_size(*self.rows.shape)
+        parts = [
+            order[p] for p in blocks(len(Q), size, work.n_jobs if len(Q) >= 8 else 1)
+        ]
+        run(
+            lambda own: search(own, (words[own], slack[own], excess[own])),
+            parts,
+            work.n_jobs,
+            work.label("Searching"),
+        )
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         Q = like(Q, self.rows)
         found = np.empty((len(Q), count)), np.empty((len(Q), count), np.intp)
         gave_up = np.empty(len(Q), bool)
+        rule = Rule(ROUNDING, most=most_reranked(self.n_rows, count))
 
-        def search(part: slice) -> None:
-            ranking = Ranking(Q[part], self.rows, count)
-            coded = self.table.codes.encode(Q[part])
-            for rows in _row_blocks(self.n_rows, part.stop - part.start):
-                queries = np.flatnonzero(~ranking.gave_up & (ranking.radii > 0))
-                most = count + (rows.stop - rows.start) / RANDOM_READ
-                keys = self.table.span(coded, queries, rows)
-                ranking.offer(keys, Rule(ROUNDING, most=max(most, 200)))
-            found[0][part], found[1][part] = ranking.result()
-            gave_up[part] = ranking.gave_up
+        def search(own: Array, coded: Coded) -> None:
+            ranking = Ranking(Q[own], self.rows, count)
+            for keys in self._sweep(coded, lambda: ranking.radii):
+                ranking.offer(keys, rule, self.ids)
+            found[0][own], found[1][own] = ranking.result()
+            gave_up[own] = ranking.gave_up
 
-        run(search, self._parts(len(Q), work), work.n_jobs, work.label("Searching"))
+        self._each_part(search, Q, work)
         if gave_up.any():
             rest = super().nearest(Q[gave_up], count, work)
             found[0][gave_up], found[1][gave_up] = rest
@@ -122,25 +163,35 @@ class ByteScan(PlainScan):
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         Q, matches = like(Q, self.rows), Matches()
 
-        def search(part: slice) -> None:
-            coded, reach = self.table.codes.encode(Q[part]), radii[part, None]
-            queries = np.arange(len(reach), dtype=np.intp)
-            for rows in _row_blocks(self.n_rows, len(reach)):
-                keys = self.table.span(coded, queries, rows)[2].reshape(len(reach), -1)
-                close = np.flatnonzero(keys / ROUNDING <= reach)
-                if len(close) > keys.size / 4:
-                    block = PreciseManhattan().block(Q[part], self.rows[rows])
-                    i, j = np.nonzero(block <= reach)
-                    distances = block[i, j]
-                else:
-                    i, j = np.divmod(close, keys.shape[1])
-                    distances = paired(Q[part], self.rows[rows], i, j, 1)
-                inside = distances <= reach[i, 0]
-                i, j = i[inside] + part.start, j[inside] + rows.start
-                matches.add(i, j, distances[inside])
+        def search(own: Array, coded: Coded) -> None:
+            reach, rows = radii[own], Q[own]
+            for queries, starts, keys, places in self._sweep(coded, lambda: reach):
+                limits = np.repeat(reach[queries], np.diff(starts) // TILE)[:, None]
+                close = np.flatnonzero(keys.reshape(-1, TILE) / ROUNDING <= limits)
+                i = queries[np.searchsorted(starts, close, "right") - 1]
+                j = self.ids[places[close // TILE] * TILE + close % TILE]
+                order = np.argsort(j)  # each row comes from memory once
+                i, j = i[order], j[order]
+                distances = paired(rows, self.rows, i, j, 1)
+                inside = distances <= reach[i]
+                matches.add(own[i[inside]], j[inside], distances[inside])
 
-        run(search, self._parts(len(Q), work), work.n_jobs, work.label("Searching"))
+        self._each_part(search, Q, work)
         return matches.arrays()
+
+    def query_bytes(self, Q: Data, count: int) -> float:
+        return super().query_bytes(Q, count) + Q.shape[1]
+
+
+def most_reranked(n_rows: int, count: int) -> float:
+    """Return how many rows, read at random, cost a query about a plain scan."""
+    return 256 + 16 * count + n_rows / 8
+
+
+def _byte_sums(words: Array) -> Array:
+    sums = np.empty(len(words))
+    byte_sums(words, sums)
+    return sums
 
 
 def scan(X: Array, work: Work) -> Index:

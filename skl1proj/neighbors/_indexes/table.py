@@ -13,7 +13,7 @@ from skl1proj._kernels.simd import aligned
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row
 from skl1proj._typing import Array, Data
-from skl1proj.neighbors._indexes.base import Work
+from skl1proj.neighbors._indexes.base import ALONE, Work
 from skl1proj.neighbors._indexes.codes import Codes
 
 Keys = tuple[Array, Array, Array, Array]
@@ -57,12 +57,6 @@ class Table:
     def __getstate__(self) -> dict[str, Any]:
         return {"codes": self.codes, "arrays": self.arrays, "n_rows": self.n_rows}
 
-    @classmethod
-    def _empty(cls, codes: Codes, words: Array, n: int) -> Self:
-        count = -(-n // TILE)
-        tiles = aligned((count, words.shape[1], TILE), words.dtype)
-        return cls(codes, (tiles, np.zeros(count * TILE), np.zeros(count * TILE)), n)
-
     def _put(self, start: int, coded: Coded) -> None:
         (tiles, slack, excess), words = self.arrays, coded[0]
         rows = slice(start, start + len(words))
@@ -72,25 +66,21 @@ class Table:
         by_row[whole : whole + 1, : len(words) % TILE] = words[whole * TILE :]
 
     @classmethod
-    def of_codes(cls, codes: Codes, coded: Coded, order: Array | None = None) -> Self:
+    def of_codes(
+        cls, codes: Codes, coded: Coded, order: Array | None = None, work: Work = ALONE
+    ) -> Self:
         """Store codes, by default in their own order."""
         words, slack, excess = coded
-        table = cls._empty(codes, words, len(words))
-        for part in _whole_tiles(len(words), 2**15 / words.shape[1]):
-            rows = part if order is None else order[part]
-            table._put(part.start, (words[rows], slack[rows], excess[rows]))
-        return table
+        n, count = len(words), -(-len(words) // TILE)
+        tiles = aligned((count, words.shape[1], TILE), words.dtype)
+        table = cls(codes, (tiles, np.zeros(count * TILE), np.zeros(count * TILE)), n)
 
-    @classmethod
-    def of_rows(cls, codes: Codes, X: Array, work: Work) -> Self:
-        """Encode and store rows, without holding their codes twice."""
-        table = cls._empty(codes, codes.encode(X[:1])[0], len(X))
-        run(
-            lambda rows: table._put(rows.start, codes.encode(X[rows])),
-            _whole_tiles(len(X), _ENCODED_VALUES / 4 / X.shape[1]),
-            work.n_jobs,
-            work.label("Encoding"),
-        )
+        def put(part: slice) -> None:
+            span = slice(TILE * part.start, min(n, TILE * part.stop))
+            rows = span if order is None else order[span]
+            table._put(span.start, (words[rows], slack[rows], excess[rows]))
+
+        run(put, blocks(count, 2**16 / (TILE * words.shape[1])), work.n_jobs)
         return table
 
     @cached_property
@@ -104,20 +94,12 @@ class Table:
         self.codes.kernel(self._frozen, coded, job, self.codes.step, keys, places)
         return keys, places
 
-    def span(self, coded: Coded, queries: Array, rows: slice) -> Keys:
-        """Compute the keys of some queries to a range of rows that starts a tile."""
-        width = -(-(rows.stop - rows.start) // TILE) * TILE
-        starts = np.arange(len(queries) + 1, dtype=np.intp) * width
-        edges = frozen([rows.start, rows.stop], np.intp)
-        job = edges, np.array([0, len(queries)], np.intp), queries, starts
-        keys, places = self._run(coded, job, starts[-1])
-        return queries, starts, keys, places
-
     def matrix(self, coded: Coded) -> Array:
         """Return the keys of all queries to all rows."""
-        m = len(coded[0])
-        keys = self.span(coded, np.arange(m, dtype=np.intp), slice(0, self.n_rows))[2]
-        return keys.reshape(m, -1)[:, : self.n_rows]
+        m, width = len(coded[0]), -(-self.n_rows // TILE) * TILE
+        queries, edges = np.arange(m, dtype=np.intp), frozen([0, self.n_rows], np.intp)
+        job = edges, np.array([0, m], np.intp), queries, queries * width
+        return self._run(coded, job, m * width)[0].reshape(m, width)[:, : self.n_rows]
 
     def visits(
         self, coded: Coded, edges: Array, gaps: Array, band: Array
@@ -134,8 +116,3 @@ class Table:
             queries = np.arange(first, first + m, dtype=np.intp)
             yield queries, starts[: m + 1], *self._run(own, job, starts[m])
             first += m
-
-
-def _whole_tiles(n: int, size: float) -> list[slice]:
-    parts = blocks(-(-n // TILE), size / TILE)
-    return [slice(TILE * part.start, min(n, TILE * part.stop)) for part in parts]

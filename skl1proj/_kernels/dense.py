@@ -11,6 +11,7 @@ import numpy as np
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._kernels.simd import (
     VECTOR_BYTES,
+    add_gaps,
     aligned,
     full,
     gaps,
@@ -46,12 +47,12 @@ def _pack(X: Array, rows: range, start: int, stop: int, group: int, out: Array) 
 
 
 @inline
-def _add(sums: Any, a: Any, b: Any) -> Any:
+def _add(sums: Any, a: Any, b: Any, one: float) -> Any:
     return (
-        sums[0] + gaps(a, b[0]),
-        sums[1] + gaps(a, b[1]),
-        sums[2] + gaps(a, b[2]),
-        sums[3] + gaps(a, b[3]),
+        add_gaps(sums[0], a, b[0], one),
+        add_gaps(sums[1], a, b[1], one),
+        add_gaps(sums[2], a, b[2], one),
+        add_gaps(sums[3], a, b[3], one),
     )
 
 
@@ -64,7 +65,9 @@ def _flush(out: Array, i: np.uint64, j: np.uint64, sums: Any) -> None:
 
 
 @inline
-def _two_by_four(left: Array, at: int, right: Array, steps: int) -> tuple[Any, Any]:
+def _two_by_four(
+    left: Array, at: int, right: Array, steps: int, one: float
+) -> tuple[Any, Any]:
     lanes = VECTOR_BYTES // left.itemsize
     zero = gaps(full(left, 0), full(left, 0))
     upper = lower = (zero, zero, zero, zero)
@@ -76,13 +79,15 @@ def _two_by_four(left: Array, at: int, right: Array, steps: int) -> tuple[Any, A
             load(right, c + 2 * lanes),
             load(right, c + 3 * lanes),
         )
-        upper = _add(upper, load(left, at + 2 * lanes * step), b)
-        lower = _add(lower, load(left, at + 2 * lanes * step + lanes), b)
+        upper = _add(upper, load(left, at + 2 * lanes * step), b, one)
+        lower = _add(lower, load(left, at + 2 * lanes * step + lanes), b, one)
     return upper, lower
 
 
 @kernel(allocates=False)
-def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) -> None:
+def _add_manhattan(
+    A: Array, B: Array, left: Array, right: Array, one: float, out: Array
+) -> None:
     lanes, stretch = VECTOR_BYTES // left.itemsize, _STRETCH_BYTES // left.itemsize
     for top in range(0, len(A), _ROWS):
         bottom = min(top + _ROWS, len(A))
@@ -93,7 +98,9 @@ def _add_manhattan(A: Array, B: Array, left: Array, right: Array, out: Array) ->
             for j in range(0, len(B), 4):
                 _pack(B, range(j, min(j + 4, len(B))), start, stop, np.intp(4), right)
                 for i in range(top, bottom, 2):
-                    sums = _two_by_four(left, (i - top) * steps * lanes, right, steps)
+                    sums = _two_by_four(
+                        left, (i - top) * steps * lanes, right, steps, one
+                    )
                     _flush(out, np.uint64(i), np.uint64(j), sums[0])
                     _flush(out, np.uint64(i + 1), np.uint64(j), sums[1])
 
@@ -105,7 +112,7 @@ def manhattan(A: Array, B: Array, dtype: np.dtype) -> Array:
     left = aligned((min(len(A) + 1, _ROWS) * length,), dtype)
     right = aligned((4 * length,), dtype)
     out = np.zeros((len(A) + len(A) % 2, len(B) + -len(B) % 4))  # whole blocks
-    _add_manhattan(A, B, left, right, out)
+    _add_manhattan(A, B, left, right, 1.0, out)
     return out[: len(A), : len(B)]
 
 

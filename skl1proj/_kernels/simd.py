@@ -26,6 +26,7 @@ from numba.extending import (
     intrinsic,
     lower_builtin,
     models,
+    overload,
     register_model,
     type_callable,
 )
@@ -338,3 +339,18 @@ def gaps(_: Any, u: Any, v: Any) -> Any:
     if isinstance(u.dtype, types.Integer):
         return _operation(Vector(types.int64), (u, u), octets)
     return _operation(u, (u, u), floats)
+
+
+def add_gaps(sums: Any, u: Any, v: Any, one: float) -> Any:
+    """Give ``sums + gaps(u, v)``, with `one` a 1 that the compiler cannot see.
+
+    Floats are then added by the multiplier, while the adder subtracts.
+    """
+    raise NotImplementedError("Only kernels call this.")
+
+
+@overload(add_gaps, jit_options={"forceinline": True})
+def _add_gaps(sums, u, v, one) -> Any:  # type: ignore[no-untyped-def]  # noqa: ANN001
+    if isinstance(sums.dtype, types.Float) and "+fma" in FEATURES:
+        return lambda sums, u, v, one: multiply_add(gaps(u, v), one, sums)
+    return lambda sums, u, v, one: sums + gaps(u, v)

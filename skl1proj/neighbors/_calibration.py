@@ -15,7 +15,6 @@ from skl1proj.neighbors._trials import Trial
 
 _REACHES = np.geomspace(0.1, 2, 41)
 _PARTNER_CELL = 8
-_FLATTERED = 2  # rows are no model of queries if their neighbours are so much nearer
 _MOST_NEIGHBORS = 32
 _STANDARD_ERRORS = 1.5
 
@@ -96,17 +95,11 @@ def calibrate(
 ) -> tuple[Cells, Trace]:
     """Set the effort of queries, and try it on sampled rows."""
     miss, count = 1 - target, min(count, _MOST_NEIGHBORS)
-    n_probes = int(np.clip(4 / max(miss, 1e-9), 128, 1024))
+    n_probes = int(np.clip(3 / max(miss, 1e-9), 128, 1024))
     rows = cells.rows[sample(cells.n_rows, n_probes, seed ^ 1)]
     count = min(count, cells.n_rows)
-    probes = [_Probes(cells, trial, rows, count < cells.n_rows, count, work)]
-    blends, some = _blends(cells, rows, work), slice(0, None, n_probes // 24)
-    apart = cells.search(
-        blends[some], count, Effort(trial.slope, trial.sigmas, 0.3, 0.3), Work()
-    )
-    own = probes[0].distances[some, count - 1]
-    if np.mean(apart.distances[:, -1] / _FLATTERED > own) > 0.5:
-        probes.append(_Probes(cells, trial, blends, False, count, work))
+    kinds = [(rows, count < cells.n_rows), (_blends(cells, rows, work), False)]
+    probes = [_Probes(cells, trial, Q, own, count, work) for Q, own in kinds]
 
     # Keys that leave no column out miss next to nothing, so the cells may miss more.
     allowed = miss * (0.5 if trial.sigmas else 0.8)

@@ -17,11 +17,7 @@ class Settings(NamedTuple):
     n_candidates: int | None
     keeps_rows: bool
     precomputed: bool
-
-    @property
-    def fixed_effort(self) -> bool:
-        """Whether the user chose a size, or to do without the rows."""
-        return bool(self.n_components or self.n_candidates or not self.keeps_rows)
+    fixed_effort: bool  # the user chose a size, or to do without the rows
 
     def check(self) -> None:
         """Refuse settings that contradict each other."""

@@ -79,6 +79,7 @@ def from_format_1(state: dict[str, Any]) -> None:
         n_candidates=None if isinstance(candidates, str) else candidates,
         keeps_rows=state.pop("_keeps_rows"),
         precomputed=state.pop("_precomputed"),
+        fixed_effort=sketches is not None,  # so waiting chunks are joined as they were
     )
     center, scale, planned = (
         state.pop(k) for k in ("_center", "_scale", "_planned_rows")

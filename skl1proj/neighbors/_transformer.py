@@ -315,6 +315,7 @@ class L1NeighborsTransformer(
             n_candidates=None if isinstance(candidates, str) else int(candidates),
             keeps_rows=keeps_rows,
             precomputed=size == "precomputed",
+            fixed_effort=not (size == candidates == "auto" and keeps_rows),
         )
 
     def _check_data(self, X: Any, *, reset: bool = False) -> Data:

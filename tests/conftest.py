@@ -56,3 +56,18 @@ def python():
         return done.stdout.strip()
 
     return run
+
+
+@pytest.fixture
+def client():
+    """A Dask client of two worker processes on this machine."""
+    dask = pytest.importorskip("dask")
+    distributed = pytest.importorskip("dask.distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        # Naming the scheduler restores it afterwards, even if a test closes the client.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}, scheduler=None),
+        distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client

@@ -38,18 +38,6 @@ SEARCHES = [
 X = 50 + np.random.default_rng(0).normal(size=(330, 40))
 
 
-@pytest.fixture
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with (
-        # Naming the scheduler restores it afterwards, even if a test closes the client.
-        dask.config.set({"distributed.comm.timeouts.connect": "8s"}, scheduler=None),
-        distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 def assert_same_projection(projection, lazy):
     expected = projection.set_params(random_state=0).fit_transform(X)
     sketches = projection.fit_transform(lazy)

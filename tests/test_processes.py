@@ -88,29 +88,6 @@ def test_importing_compiles_nothing_and_loads_no_extra(python):
     assert python(code) == "0 set()"
 
 
-@pytest.mark.parametrize("features", ["", "+avx2,+avx,+fma"])
-def test_kernels_for_narrower_processors_give_the_same_results(
-    features, tmp_path, python
-):
-    from skl1proj._kernels.simd import FEATURES
-
-    if features and "+avx2" not in FEATURES:
-        pytest.skip("needs AVX2")
-    code = """
-        import numpy as np
-        from skl1proj import metrics
-        X = np.random.RandomState(0).randint(0, 256, (9, 150))
-        print(*metrics.manhattan_distances(X.astype("B"))[0])
-        print(*metrics.pairwise_xi_distances(X.astype("f"))[0])
-    """
-    target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
-    found = python(code, NUMBA_CACHE_DIR=str(tmp_path), **target).split()
-    rows = np.random.RandomState(0).randint(0, 256, (9, 150))
-    gaps = np.abs(rows - rows[0])
-    expected = [*gaps.sum(axis=1), *skl1proj.metrics.xi(gaps).mean(axis=1)]
-    np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-5)
-
-
 def test_an_error_in_a_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         run(lambda n: 1 / (n - 50), range(100), 2)

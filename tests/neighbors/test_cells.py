@@ -1,0 +1,224 @@
+"""The approximate index: its recall on queries that it never saw, and its choices."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
+
+from skl1proj import L1NeighborsTransformer
+from skl1proj.metrics import manhattan_distances
+from skl1proj.neighbors._indexes.base import ALONE
+from skl1proj.neighbors._indexes.cells import Cells
+
+
+def cells(X, count=10, **options):
+    options = {"algorithm": "sketch", "random_state": 0} | options
+    search = L1NeighborsTransformer(count, **options).fit(X)
+    assert search.index_ == "cells"
+    return search
+
+
+def copied(points, copies, jitter, rng):
+    X = np.repeat(points, copies, axis=0)
+    return np.float32(X + jitter * rng.standard_normal(X.shape, np.float32))
+
+
+def windows(cut, rng):
+    signal = lfilter([1], [1, -0.998], rng.normal(size=200_000)).astype(np.float32)
+    W = np.lib.stride_tricks.sliding_window_view(signal, 2_048)
+    return W[:6_000], W[20_000::900]
+
+
+def groups(cut, rng):
+    P = cut(230, 20)
+    return copied(P[:30], 200, 1, rng), P[30:]
+
+
+def flat_groups(jitter):
+    def make(cut, rng):
+        P = rng.normal(size=(800, 4)) @ rng.normal(size=(4, 100))
+        return copied(P[:500], 30, jitter, rng), np.float32(P[500:])
+
+    return make
+
+
+def changed(change):
+    def make(cut, rng):
+        Q, X = np.split(cut(6_200, 20), [200])
+        return X, np.float32(change(Q, rng))
+
+    return make
+
+
+def few_differences(cut, rng):
+    """Rows that differ in a handful of columns, most of which no sample holds."""
+    X = np.tile(rng.random((3, 3_000), np.float32), (1_100, 1))
+    for row in X:
+        row[rng.integers(0, 3_000, 8)] += rng.random(8)
+    return X[100:], X[:100]
+
+
+def spectra(cut, rng):
+    power = np.abs(np.fft.rfft(cut(5_200, 28))) ** 2
+    return np.float32(power[200:]), np.float32(power[:200])
+
+
+CASES = {
+    "held out": changed(lambda Q, rng: Q),
+    "shifted": changed(lambda Q, rng: Q + 64),
+    "out of range": changed(lambda Q, rng: 3 * Q - 200),
+    "noisy": changed(lambda Q, rng: Q + rng.normal(0, 40, Q.shape)),
+    "spiked": changed(lambda Q, rng: Q + 1e4 * (rng.random(Q.shape) < 0.003)),
+    "windows": windows,
+    "groups": groups,
+    "tight groups": flat_groups(0.01),
+    "loose groups": flat_groups(0.25),
+    "few differences": few_differences,
+    "spectra": spectra,
+}
+
+
+@pytest.mark.parametrize("codes", ["bytes", "cauchy"])
+@pytest.mark.parametrize("case", CASES)
+def test_the_recall_holds_for_unlike_queries(case, codes, cut, true_recall, rng):
+    X, Q = CASES[case](cut, rng)
+    search = cells(X, codes=codes)
+    # Whole queries hit or miss among copies: allow two binomial standard errors.
+    least = 0.95 - 2 * np.sqrt(0.95 * 0.05 / len(Q))
+    assert search.codes_ == codes
+    assert true_recall(Q, X, search.kneighbors(Q)[1]) >= least
+
+
+@pytest.fixture(scope="module")
+def patches(cut):
+    Q, X = np.split(cut(12_400, 20), [400])
+    return X, Q, cells(X)
+
+
+@pytest.mark.parametrize("target", [0.8, 0.95, 0.99])
+def test_the_reported_recall_is_that_of_held_out_queries(target, patches, true_recall):
+    X, Q, _ = patches
+    search = cells(X, target_recall=target)
+    recall = true_recall(Q, X, search.kneighbors(Q)[1])
+    assert recall >= target
+    assert search.recall_ == pytest.approx(recall, abs=(1 - target) / 2)
+    assert search.n_candidates_ < len(X) / 50
+
+
+def test_a_target_of_one_is_exact(patches, true_recall):
+    X, Q, _ = patches
+    assert true_recall(Q, X, cells(X, target_recall=1).kneighbors(Q)[1]) == 1
+
+
+@pytest.mark.parametrize("count", [1, 3, 60, 700])
+def test_any_count_keeps_the_recall_with_no_new_plan(
+    count, patches, true_recall, monkeypatch
+):
+    X, Q, search = patches
+    monkeypatch.delattr(Cells, "build")
+    monkeypatch.delattr("skl1proj.neighbors._planning.calibrate")
+    distances, indices = search.kneighbors(Q[:200], count)
+    assert true_recall(Q[:200], X, indices) >= 0.95
+    exact = cdist(Q[:5], X, "cityblock")
+    np.testing.assert_array_equal(
+        distances[:5], np.take_along_axis(exact, indices[:5], 1)
+    )
+
+
+@pytest.mark.parametrize("codes", ["bytes", "cauchy"])
+def test_results_depend_on_neither_batch_nor_threads(codes, patches, rng):
+    X, Q, _ = patches
+    expected = cells(X, codes=codes).kneighbors(Q)
+    search = cells(X, codes=codes, n_jobs=3)
+    mixed = np.vstack([Q[::-1], 1e3 * rng.random((70, Q.shape[1]), np.float32)])
+    np.testing.assert_array_equal(
+        np.array(search.kneighbors(mixed))[:, 399::-1], expected
+    )
+    singles = np.hstack([search.kneighbors(q[None]) for q in Q[:40]])
+    np.testing.assert_array_equal(singles, np.array(expected)[:, :40])
+
+
+def test_a_query_that_the_codes_cannot_serve_finishes_exactly(rng):
+    Q, X = np.split(rng.random((4_030, 1_100), np.float32), [30])
+    index = cells(X, codes="cauchy")._index
+
+    trace = index.search(Q, 10, index.effort, ALONE)
+    assert trace.gave_up.all()
+    np.testing.assert_array_equal(
+        trace.indices, np.argsort(cdist(Q, X, "cityblock"))[:, :10]
+    )
+
+
+def test_a_radius_search_stays_exact(patches):
+    X, Q, search = patches
+    for queries in (Q[:3], Q[:100]):
+        exact = manhattan_distances(queries, X)
+        radius = np.quantile(exact, 0.01)
+        graph = search.radius_neighbors_graph(queries, radius)
+        np.testing.assert_array_equal(graph.toarray(), exact <= radius)
+
+
+def test_the_graph_of_all_rows_reads_a_small_share_of_the_pairs(cut, true_recall):
+
+    shares = []
+    for n in (4_000, 40_000):
+        X = cut(n, 6)
+        search = cells(X)
+        graph = search.fit_transform(X)
+        found = graph.indices.reshape(n, -1)
+        assert (graph.data[::11] == 0).all()  # each row finds itself, or a copy
+        assert true_recall(X[:300], X, found[:300]) >= 0.95
+        index = search._index
+        shares.append(index.search(X[:300], 11, index.effort, ALONE).scanned.mean() / n)
+    assert shares[1] < shares[0] / 2
+
+
+def test_copies_tie_to_the_lowest_index(rng):
+    X = rng.random((40, 30))[rng.integers(0, 40, 4_000)]
+    expected = np.argsort(cdist(X[:50], X, "cityblock"), kind="stable")[:, :10]
+    np.testing.assert_array_equal(cells(X).kneighbors(X[:50])[1], expected)
+
+
+def test_sketches_are_chosen_where_bytes_cannot_tell_rows_apart(true_recall, rng):
+    # Rows of all magnitudes: no one step resolves more than a few of them.
+    shapes = rng.normal(size=(9_100, 3)) @ rng.normal(size=(3, 600))
+    Q, X = np.split(np.float32(shapes * 10 ** rng.uniform(-8, 8, (9_100, 1))), [100])
+    search = cells(X)
+    assert search.codes_ == "cauchy"
+    assert true_recall(Q, X, search.kneighbors(Q)[1]) >= 0.95
+
+
+def test_wide_pixels_get_a_sample_of_bytes_unasked(cut):
+    search = L1NeighborsTransformer(random_state=0).fit(cut(5_000, 36))
+    assert (search.index_, search.codes_, search.n_components_) == (
+        "cells",
+        "bytes",
+        512,
+    )
+
+
+def test_sparse_rows_get_sketches_on_request(cut, true_recall):
+    P = cut(2_100, 12)
+    Q, X = (sp.csr_array(Z * (Z > 200)) for Z in np.split(P, [100]))
+    search = cells(X)
+    assert search.codes_ == "cauchy"
+    assert true_recall(Q, X, search.kneighbors(Q)[1]) >= 0.95
+
+
+@pytest.mark.parametrize("codes", ["bytes", "cauchy"])
+@pytest.mark.parametrize("n", [1, 2, 11, 70])
+@pytest.mark.parametrize("equal", [True, False])
+def test_a_handful_of_rows_is_searched_too(codes, n, equal, rng):
+    X = np.ones((n, 5)) if equal else rng.random((n, 5))
+    found = cells(X, codes=codes).kneighbors(X[:1] + 0.01, n)[1]
+    assert sorted(found[0]) == list(range(n))
+
+
+def test_the_index_is_small_beside_float32_rows(rng):
+
+    X = np.float32(rng.normal(size=(8_000, 5)) @ rng.normal(size=(5, 512)))
+    for codes in ("bytes", "cauchy"):
+        assert len(pickle.dumps(cells(X, codes=codes))) < 1.3 * X.nbytes

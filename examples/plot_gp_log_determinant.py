@@ -48,9 +48,6 @@ estimated, true = (
 print(f"Likeliest noise: {noises[estimated.argmax()]:.3f} estimated")
 print(f"                 {noises[true.argmax()]:.3f} exact")
 
-# %%
-# The estimates lie on the exact curves, and so pick the same noise level.
-
 fig, (left, right) = plt.subplots(
     1, 2, figsize=(9, 3.6), layout="constrained", sharex=True
 )
@@ -64,3 +61,6 @@ right.axvline(noises[estimated.argmax()], color="C1", label="likeliest noise")
 right.set(xlabel="Noise variance", ylabel="Log marginal likelihood")
 right.legend()
 plt.show()
+
+# %%
+# The estimates lie on the exact curves, and so pick the same noise level.

@@ -50,10 +50,6 @@ print(f"Largest relative error of the trace: {np.abs(estimated / exact - 1).max(
 print(f"alpha by estimated GCV: {alphas[gcv_estimated.argmin()]:.3g}")
 print(f"alpha by exact GCV:     {alphas[gcv_exact.argmin()]:.3g}")
 
-# %%
-# Fifty products a penalty follow the exact curves closely enough to find the lowest
-# GCV error.
-
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 left.plot(alphas, exact, "k--", label="exact")
 left.errorbar(
@@ -69,3 +65,7 @@ for ax in (left, right):
     ax.xaxis.set_major_formatter("{x:g}")
     ax.legend()
 plt.show()
+
+# %%
+# With 50 products for each penalty, the estimates follow the exact curves closely
+# enough to find the lowest GCV error.

@@ -32,7 +32,7 @@ def accuracy(*steps: object) -> float:
 sizes = [8, 16, 32, 64, 128, 256]
 _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 classifiers = {
-    "xi": L1NeighborsClassifier(metric="xi", algorithm="exact"),
+    "xi": L1NeighborsClassifier(metric="xi"),
     "Euclidean": KNeighborsClassifier(),
 }
 for name, knn in classifiers.items():

@@ -18,7 +18,7 @@ def jl_min_dim(
     delta: float = 0.05,
     distribution: str = "gaussian",
 ) -> int:
-    """Find the smallest projection that keeps squared distances within `eps`.
+    """Find a size at which a projection keeps squared distances within `eps`.
 
     On any data, with probability at least ``1 - delta``, at least a share ``1 - eta``
     of the pairs keeps its squared Euclidean distance within a factor ``1 ± eps``.

@@ -38,7 +38,7 @@ def l1_min_dim(
     bound: str = "best",
     distance: float = 10.0,
 ) -> int:
-    """Find the smallest Cauchy sketch that keeps L1 distances within `eps`.
+    """Find a size at which a Cauchy sketch keeps L1 distances within `eps`.
 
     On any data, with probability at least ``1 - delta``, at least a share ``1 - eta``
     of the pairs has its estimate within a factor ``1 ± eps`` of the true distance.

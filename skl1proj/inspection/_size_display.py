@@ -16,8 +16,8 @@ from skl1proj.inspection._pairs import (
 class SketchSizeDisplay:
     """The share of pairs preserved at each sketch size, measured and predicted.
 
-    A smaller sketch is a prefix of a larger one, so one projection gives the whole
-    curve. Create it with `from_estimator`.
+    A smaller sketch is a prefix of a larger one, up to a factor, so one projection
+    gives the whole curve. Create it with `from_estimator`.
 
     Parameters
     ----------

@@ -130,8 +130,8 @@ def xi_distance(u: Any, v: Any) -> float:
     """Compute the xi metric between two sketches: the mean of ``xi(abs(u - v))``.
 
     Pass this as `metric` to scikit-learn, SciPy, UMAP or pynndescent. It is a true
-    metric [1]_, so trees may use it. For many pairs, `pairwise_xi_distances` is far
-    faster than any callable.
+    metric [1]_, so trees may use it. For many pairs, `pairwise_xi_distances`, or
+    ``metric="xi"`` in this package's estimators, is far faster than a callable.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ class CauchyRandomProjection(L1Projection):
     eps : float, default=0.2
         The relative error that a pair may have, between 0 and 1.
     eta : float, default=0.05
-        The share of pairs that may miss `eps`. 0 means none.
+        The share of pairs that may miss `eps`. 0 means none of the training pairs.
     delta : float, default=0.05
         The probability that the promise fails.
     method : str, default="geometric_mean"

@@ -35,7 +35,7 @@ class SubGaussianBulkJL(SizedProjection):
     eps : float, default=0.2
         The relative error that a pair's *squared* distance may have, between 0 and 1.
     eta : float, default=0.05
-        The share of pairs that may miss `eps`. 0 means none.
+        The share of pairs that may miss `eps`. 0 means none of the training pairs.
     delta : float, default=0.05
         The probability that the promise, or the reported interval, fails.
     distribution : str, default="gaussian"

@@ -34,7 +34,7 @@ class StableRandomProjection(BaseProjection):
     method : {"geometric_mean", "xi"}, default="geometric_mean"
         The estimate. The geometric mean is unbiased. "xi", for 1 <= p < 2, inverts
         the mean of Casey's metric. For p > 1 its accuracy is his *conjecture*, which
-        we test by simulation.
+        simulations support.
     eps : float, default=0.2
         The tolerance of `score`. It does not change the projection.
     n_jobs : int, default=None

@@ -19,8 +19,10 @@ from skl1proj.projection._cauchy import L1Projection
 class XiMetricTransformer(L1Projection):
     """Sketch rows so that a true metric on the sketches follows their L1 distance.
 
-    The metric is `~skl1proj.metrics.xi_distance`. It is close to an increasing
-    function of the L1 distance, so it finds similar neighbours, and trees may use it.
+    Pass ``metric="xi"`` to the next step, or `~skl1proj.metrics.xi_distance` to another
+    library. That metric is close to an increasing function of the L1 distance, so it
+    finds similar neighbours.
+
     ``transform(X)`` is ``(X - center) @ components_.T``, where the centre is a median
     of some training rows if they lie far from the origin, and else 0. Read more in
     :doc:`/guide/sketches`.
@@ -36,7 +38,7 @@ class XiMetricTransformer(L1Projection):
     eps : float, default=0.2
         The relative error that a pair's L1 distance may have, between 0 and 1.
     eta : float, default=0.05
-        The share of pairs that may miss `eps`. 0 means none.
+        The share of pairs that may miss `eps`. 0 means none of the training pairs.
     delta : float, default=0.05
         The probability that the promise fails.
     scale : float or "auto", default="auto"
@@ -65,7 +67,9 @@ class XiMetricTransformer(L1Projection):
     See Also
     --------
     CauchyRandomProjection : Plain sketches, with six estimates of the distance.
-    KMedians : Clusters these sketches with ``metric="xi"``.
+    L1NeighborsTransformer : Searches these sketches with ``metric="xi"``.
+    L1NeighborsClassifier : Classifies them.
+    KMedians : Clusters them.
 
     Examples
     --------

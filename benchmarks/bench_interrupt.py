@@ -42,5 +42,5 @@ if __name__ == "__main__":
     L1NeighborsTransformer(algorithm="sketch").fit_transform(X[:200])
     for name, call in CALLS.items():
         call(X[:200])
-        worst = max(delay(call, after) for after in (0.3, 1.2, 2.5))
+        worst = max(delay(call, after) for after in (0.1, 0.6, 1.5))
         report(f"Seconds from Ctrl-C to the end of: {name}", worst, most=1)

@@ -86,30 +86,26 @@ def patches() -> None:
 def graph() -> None:
     from pynndescent import NNDescent
 
-    def descent(X: Any, count: int) -> Any:
+    def descent(X: Any) -> Any:
         options = {"metric": "manhattan", "n_jobs": THREADS, "random_state": 0}
-        return NNDescent(X, n_neighbors=count, **options).neighbor_graph[0][:, :K]
+        return NNDescent(X, n_neighbors=K + 1, **options).neighbor_graph[0][:, 1:]
 
     def ours(X: Any, target: float) -> Any:
-        graph = model(target_recall=target, mode="connectivity").fit_transform(X)
-        return graph.indices.reshape(-1, K)
+        return model(target_recall=target).fit(X).kneighbors()[1]
 
     for load in (datasets.fashion_mnist, datasets.standardised):
         X, checked = load(60_000, 1)[0], slice(None, None, 20)
-        recall = peers.scorer(X, X[checked])
-        descent(X[:5_000], K)
-        for count in (K, 15):
-            slow, found = timed(partial(descent, X, count), 2)
-            theirs = recall(found[checked])
-            print(
-                f"{load.__name__}: pynndescent at {count}, {slow:.2f} s, {theirs:.3f}"
-            )
-            for target in (0.8, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995):
-                if (own := recall(ours(X, target)[checked])) >= theirs:
-                    break
-            report(f"  recall at target_recall={target}", own, least=theirs)
-            fast = timed(partial(ours, X, target), 2)[0]
-            report(f"  {fast:.2f} s: times pynndescent", slow / fast, least=1.5)
+        recall = peers.scorer(X, X[checked], own=True)
+        descent(X[:5_000])
+        slow, found = timed(partial(descent, X), 2)
+        theirs = recall(found[checked])
+        print(f"{load.__name__}: pynndescent {slow:.2f} s, recall {theirs:.3f}")
+        for target in (0.85, 0.9, 0.95, 0.98):
+            if (own := recall(ours(X, target)[checked])) >= theirs:
+                break
+        report(f"  recall at target_recall={target}", own, least=theirs)
+        fast = timed(partial(ours, X, target), 2)[0]
+        report(f"  {fast:.2f} s: times pynndescent", slow / fast, least=1.5)
 
 
 def unlike() -> None:

@@ -1,10 +1,11 @@
-"""Plot recall against query time, beside faiss and pynndescent, for the manual."""
+"""Plot recall against queries a second, beside HNSW and pynndescent, for the manual."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import datasets
-import faiss
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
@@ -17,41 +18,37 @@ K = peers.NEIGHBORS
 
 
 def compare(ax: Any, X: np.ndarray, Q: np.ndarray) -> None:
-    def ours(**options: Any) -> tuple[float, Any]:
+    recall = peers.scorer(X, Q)
+
+    def ours(**options: Any) -> tuple[float, Callable[[Any], Any]]:
         model = L1NeighborsTransformer(K, n_jobs=THREADS, random_state=0, **options)
-        model.fit(X[:300]).kneighbors(Q[:9])
-        return timed(lambda: model.fit(X))
+        seconds = timed(lambda: model.fit(X), 2)[0]
+        return seconds, partial(model.kneighbors, return_distance=False)
 
-    def point(query: Any) -> tuple[float, float]:
-        seconds, found = timed(query, 2)
-        return 1e3 * seconds / len(Q), peers.recall(found, truth)
+    def draw(name: str, fit: float, queries: list[Any], style: str = "o-") -> None:
+        runs = [timed(partial(query, Q), 2) for query in queries]
+        points = [(recall(found), len(Q) / seconds) for seconds, found in runs]
+        single = timed(lambda: [queries[0](q[None]) for q in Q[:200]], 2)[0] / 200
+        print(f"{name}: fit {fit:.2f} s;", np.round(points, 3).tolist())
+        print(
+            f"  one query a call, at the first point: {1e6 * single:.0f} microseconds"
+        )
+        ax.plot(*zip(*points, strict=True), style, label=f"{name} (fit {fit:.1f} s)")
 
-    def draw(name: str, build: float, points: list[tuple[float, float]]) -> None:
-        print(name, f"built in {build:.2f} s:", np.round(points, 3).tolist())
-        ax.plot(*zip(*points, strict=True), "o-", label=f"{name} (fit {build:.1f} s)")
-
-    build, exact = ours(algorithm="exact")
-    truth = exact.kneighbors(Q)[1]
-    draw("skl1proj, exact", build, [point(lambda: exact.kneighbors(Q)[1])])
-    fits = [ours(algorithm="sketch", target_recall=r) for r in (0.7, 0.85, 0.95, 0.98)]
-    points = [point(lambda m=model: m.kneighbors(Q)[1]) for _, model in fits]
-    draw("skl1proj, sketch", fits[2][0], points)
-
-    flat = faiss.IndexFlat(X.shape[1], faiss.METRIC_L1)
-    build = timed(lambda: flat.add(X))[0]
-    draw("faiss, exact", build, [(10 * timed(lambda: flat.search(Q[:100], K))[0], 1)])
-    graph = faiss.IndexHNSWFlat(X.shape[1], 16, faiss.METRIC_L1)
-    build = timed(lambda: graph.add(X))[0]
-    efforts = [faiss.SearchParametersHNSW(efSearch=ef) for ef in (10, 20, 50, 150)]
-    points = [point(lambda p=p: graph.search(Q, K, params=p)[1]) for p in efforts]
-    draw("faiss, HNSW", build, points)
-
-    build, index = peers.descent_index(X)
-    points = [point(lambda e=e: index.query(Q, K, e)[0]) for e in (0, 0.05, 0.1, 0.2)]
-    draw("pynndescent", build, points)
-    ax.set(xscale="log", xlabel="Milliseconds a query")
+    fits = [ours(algorithm="sketch", target_recall=r) for r in (0.6, 0.85, 0.95, 0.99)]
+    draw("skl1proj", fits[2][0], [query for _, query in fits])
+    graph = peers.Hnsw(X, 16)
+    efforts = [partial(graph.query, effort=effort) for effort in (10, 20, 50, 150)]
+    draw("faiss HNSW", graph.fit_seconds, efforts)
+    fit, index = peers.descent_index(X)
+    efforts = [lambda Q, e=e: index.query(Q, K, e)[0] for e in (0, 0.05, 0.1, 0.2)]
+    draw("pynndescent", fit, efforts)
+    fit, exact = ours(algorithm="exact")
+    draw("skl1proj, exact", fit, [exact], "C0s")
+    ax.set(yscale="log", xlabel="Recall of 10 neighbours")
+    ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.grid(alpha=0.3)
-    ax.legend(loc="lower right", fontsize="small")
+    ax.legend(loc="lower left", fontsize="small")
 
 
 if __name__ == "__main__":
@@ -60,8 +57,6 @@ if __name__ == "__main__":
     )
     compare(axes[0], *datasets.patches(20_000, 1_000))
     compare(axes[1], *datasets.fashion_mnist(60_000, 1_000))
-    axes[0].set(
-        title="Photo patches, 20,000 × 12,288", ylabel="Recall of 10 neighbours"
-    )
+    axes[0].set(title="Photo patches, 20,000 × 12,288", ylabel="Queries a second")
     axes[1].set(title="Fashion-MNIST, 60,000 × 784")
     figure.savefig(FIGURE, dpi=90)

@@ -21,7 +21,7 @@ print(time.perf_counter() - start)
 """
 CALLS = {
     "exact search": "skl1proj.L1NeighborsTransformer().fit_transform(X)",
-    "sketch search": (
+    "approximate search": (
         "skl1proj.L1NeighborsTransformer(algorithm='sketch').fit_transform(X)"
     ),
     "pairwise_xi_distances": "skl1proj.metrics.pairwise_xi_distances(X)",

@@ -19,7 +19,7 @@ search = L1NeighborsTransformer(N_NEIGHBORS, n_jobs=THREADS, random_state=0)
 first, _ = timed(lambda: search.fit(X).kneighbors(Q[:10]))
 print(f"First call, compiling if need be: {first:.1f} s")
 ours, (_, found) = timed(lambda: search.fit(X).kneighbors(Q))
-print(f"skl1proj, fit and query: {ours:.1f} s on the {search.algorithm_} path")
+print(f"skl1proj, fit and query: {ours:.2f} s, with the index {search.index_!r}")
 
 peer = NearestNeighbors(n_neighbors=N_NEIGHBORS, metric="manhattan", n_jobs=THREADS)
 fit, _ = timed(lambda: peer.fit(X))
@@ -30,11 +30,9 @@ print(f"scikit-learn: {theirs:.0f} s, scaled up from {N_SLOW} queries\n")
 exact = manhattan_distances(Q[:N_CHECKED], X, n_jobs=THREADS)
 last = np.sort(exact)[:, N_NEIGHBORS - 1, None]
 recall = np.mean(np.take_along_axis(exact, found[:N_CHECKED], 1) <= last)
-sketch_bytes = N_ROWS * search.n_components_ * X.itemsize
-print(f"Recall:       {recall:.3f} of the true neighbours, on {N_CHECKED} queries")
-print(f"Speed-up:     {theirs / ours:.0f} times scikit-learn")
+print(f"Recall:   {recall:.3f} of the true neighbours, on {N_CHECKED} queries")
+print(f"Speed-up: {theirs / ours:.0f} times scikit-learn")
 print(
-    f"Memory ratio: the sketches are {X.nbytes / sketch_bytes:.0f} times smaller than "
-    f"the data ({sketch_bytes / 1e6:.0f} MB and {X.nbytes / 1e6:.0f} MB).\n"
-    "              Re-ranking reads the data too; rerank=False does without it."
+    f"Each query compared codes of {search.n_components_} {search.codes_}, and about "
+    f"{search.n_candidates_} whole rows."
 )

@@ -15,12 +15,15 @@ NEIGHBORS = 10
 threadpool_limits(THREADS)
 
 
-def scorer(X: np.ndarray, Q: np.ndarray) -> Callable[[np.ndarray], float]:
+def scorer(
+    X: np.ndarray, Q: np.ndarray, *, own: bool = False
+) -> Callable[[np.ndarray], float]:
     """Return a function that gives the recall of the rows found for Q.
 
     Patches tie often, so a row is right if it is no farther than the last true one.
+    Queries that are X's `own` rows do not count themselves.
     """
-    exact = L1NeighborsTransformer(NEIGHBORS, algorithm="exact", n_jobs=THREADS)
+    exact = L1NeighborsTransformer(NEIGHBORS + own, algorithm="exact", n_jobs=THREADS)
     last = exact.fit(X).kneighbors(Q)[0][:, -1] * (1 + 1e-9)
 
     def recall(found: np.ndarray) -> float:

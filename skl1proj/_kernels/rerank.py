@@ -61,7 +61,7 @@ def _select(
                 if top & after(key, p, done[0], done[1]):
                     replace_top(values, positions, np.intp(0), size, key, p)
                     count += 1
-    for last in range(size - 1, 0, -1):
+    for last in range(size - 1 if count else 0, 0, -1):
         key, p = values[0, last], positions[0, last]
         values[0, last], positions[0, last] = values[0, 0], positions[0, 0]
         replace_top(values, positions, np.intp(0), last, key, p)

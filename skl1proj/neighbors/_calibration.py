@@ -15,6 +15,7 @@ from skl1proj.neighbors._trials import Trial
 
 _REACHES = np.geomspace(0.1, 2, 41)
 _PARTNER_CELL = 8
+_ATTEMPTS = 2  # at the target, after which all queries are exact
 _MOST_NEIGHBORS = 32
 _STANDARD_ERRORS = 1.5
 
@@ -43,7 +44,7 @@ class _Probes:
         self, cells: Cells, trial: Trial, Q: Data, own: bool, count: int, work: Work
     ) -> None:
         self.Q, self.own, self.count = Q, int(own), count
-        thorough = Effort(1 + 1.5 * (trial.slope - 1), 1.5 * trial.sigmas)
+        thorough = Effort(trial.slope, trial.sigmas).raised(1.5)
         depth = min(cells.n_rows, count + count // 2 + 3)  # some of these may tie
         truth = cells.search(Q, depth, thorough, work, "Measuring recall")
         gaps = cells.gaps(encode(cells.table.codes, Q, work)[0])
@@ -106,12 +107,14 @@ def calibrate(
     least = 0.1 - 0.1 * math.log10(max(miss, 1e-9))  # for queries of yet other kinds
     reach = max(least, *(p.reach(count, allowed) for p in probes))
     wide = max(reach, *(p.reach_by_pair(0.4 * miss) for p in probes))
-    cells = replace(cells, effort=Effort(trial.slope, trial.sigmas, reach, wide, count))
-
-    recalls, traces = zip(
-        *(p.measure(cells, Work(work.n_jobs)) for p in probes), strict=True
-    )
-    spent = math.ceil(traces[0].reranked.mean())
-    if target == 1:
-        return replace(cells, effort=Effort(), n_candidates=cells.n_rows), traces[0]
-    return replace(cells, recall=min(recalls), n_candidates=spent), traces[0]
+    effort = Effort(trial.slope, trial.sigmas, reach, wide, count)
+    for _ in range(_ATTEMPTS):
+        cells = replace(cells, effort=effort)
+        measured = [p.measure(cells, Work(work.n_jobs)) for p in probes]
+        recall, trace = min(recall for recall, _ in measured), measured[0][1]
+        if target <= recall and target < 1:
+            spent = math.ceil(trace.reranked.mean())
+            return replace(cells, recall=recall, n_candidates=spent), trace
+        effort = effort.raised(1.25)
+    useless = trace._replace(gave_up=np.ones_like(trace.gave_up))
+    return replace(cells, effort=Effort(), n_candidates=cells.n_rows), useless

@@ -49,9 +49,9 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
     search_ : L1NeighborsTransformer
         The fitted search.
     algorithm_ : {"exact", "sketch"}
-        The path that it takes.
+        Whether it is exact or approximate.
     recall_ : float
-        Its recall on sampled training rows, and 1 on the exact path.
+        Its recall on sampled training rows, and 1 if it is exact.
     effective_metric_ : str
         The metric's name.
     n_samples_fit_ : int

@@ -14,6 +14,7 @@ from skl1proj.metrics._exact import Manhattan
 from skl1proj.neighbors._indexes.centers import n_cells
 
 LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
+TREE_COLUMNS = 6  # there a k-d tree is level with the scan, at any number of rows
 
 _KEY = 1.0
 _TERM = {"bytes": 0.008, "cauchy": 0.06}  # one column of one key
@@ -24,11 +25,6 @@ _CALIBRATION = 2e7
 def assumed_queries(n_rows: int) -> float:
     """Return the number of queries over which the cost of `fit` is spread."""
     return max(n_rows / 10, 1_000)
-
-
-def tree_pays(n_rows: int, width: int) -> bool:
-    """Tell whether a k-d tree beats the scan: its work doubles with each column."""
-    return width <= 3 or (width <= 12 and 2**width * 32 <= n_rows)
 
 
 class Costs:

@@ -9,7 +9,7 @@ from skl1proj._kernels.jit import frozen
 from skl1proj._rows.reading import stack
 from skl1proj._typing import Data, is_dask
 from skl1proj.neighbors._calibration import calibrate
-from skl1proj.neighbors._costs import LEAST_GAIN, Costs, tree_pays
+from skl1proj.neighbors._costs import LEAST_GAIN, TREE_COLUMNS, Costs
 from skl1proj.neighbors._fixed_effort import plan_fixed_effort
 from skl1proj.neighbors._indexes.base import Index, Work
 from skl1proj.neighbors._indexes.cells import Cells
@@ -25,7 +25,7 @@ _BUILDS = 2  # the most codes on which cells are built and measured
 
 
 class LowRecallWarning(UserWarning):
-    """The search finds fewer of the true neighbours than `target_recall` asks.
+    """A search at a fixed effort finds fewer neighbours than `target_recall` asks.
 
     Examples
     --------
@@ -52,7 +52,7 @@ def plan(X: Data, settings: Settings, work: Work) -> Index:
     if not forced:
         if sp.issparse(X):
             return Inverted.restore(X, work)
-        if tree_pays(*X.shape) and fits_tree(X):
+        if X.shape[1] <= TREE_COLUMNS and fits_tree(X):
             return Tree.restore(X)
         if settings.algorithm == "exact" or settings.target == 1:
             return scan(X, work)

@@ -37,8 +37,6 @@ class Settings(NamedTuple):
 
     def remedy(self) -> str:
         """Say what to do about a low recall."""
-        if not self.keeps_rows:
-            return "Raise n_components, or set rerank."
-        if self.fixed_effort:
+        if self.keeps_rows:
             return "Raise n_components or n_candidates, or leave both at 'auto'."
-        return "Raise target_recall further, or use algorithm='exact'."
+        return "Raise n_components, or set rerank."

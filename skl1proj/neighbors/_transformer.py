@@ -205,9 +205,9 @@ class L1NeighborsTransformer(
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Add a chunk of rows, numbered after those before it.
 
-        The rows are copied. They get an index of their own, and indexes are merged as
-        they grow. So the recall holds if the data drifts, and `index_` is often
-        "partitioned".
+        Rows that the search keeps are copied. They get an index of their own, and
+        indexes are merged as they grow. So the recall holds if the data drifts, and
+        `index_` is often "partitioned".
 
         Parameters
         ----------

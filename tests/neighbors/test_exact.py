@@ -158,7 +158,7 @@ def test_one_pair_has_one_distance(kind, shape, options, dtype, rng):
 
 
 @pytest.mark.parametrize(
-    ("shape", "kind"), [((50, 2), "tree"), ((9_000, 6), "tree"), ((9_000, 16), "scan")]
+    ("shape", "kind"), [((50, 2), "tree"), ((9_000, 6), "tree"), ((9_000, 10), "scan")]
 )
 def test_a_tree_is_built_on_few_columns(shape, kind, rng):
     search = L1NeighborsTransformer().fit(rng.random(shape))

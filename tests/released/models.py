@@ -42,6 +42,9 @@ def fit_all():
         "exact": s.L1NeighborsTransformer(2, algorithm="exact"),
         "sketch": s.L1NeighborsTransformer(2, algorithm="sketch", n_components=6),
         "sketches_alone": s.L1NeighborsTransformer(2, n_components=6, rerank=False),
+        "cells": s.L1NeighborsTransformer(2, algorithm="sketch"),
+        "cells_cauchy": s.L1NeighborsTransformer(2, algorithm="sketch", codes="cauchy"),
+        "braycurtis": s.L1NeighborsTransformer(2, metric="braycurtis"),
         "kmedians": s.KMedians(3),
         "kmedoids": s.KMedians(3, centers="medoid"),
         "trace": s.HutchinsonTrace(8),
@@ -50,6 +53,20 @@ def fit_all():
         models = {k: m.set_params(random_state=7).fit(X) for k, m in on_rows.items()}
         chunked = s.L1NeighborsTransformer(2, algorithm="sketch", random_state=7)
         models["chunked"] = chunked.partial_fit(X[:20]).partial_fit(X[20:])
+        fixed = s.L1NeighborsTransformer(
+            2, n_components=6, rerank=False, random_state=7
+        )
+        models["chunked_sketches"] = fixed.partial_fit(X[:20]).partial_fit(X[20:])
+    many = np.uint8(np.random.RandomState(1).randint(0, 256, (300, 30)))
+    for name, algorithm in [("byte_scan", "exact"), ("many_cells", "sketch")]:
+        search = s.L1NeighborsTransformer(2, algorithm=algorithm, random_state=7)
+        models[name] = search.fit(many)
+    models["tree"] = s.L1NeighborsTransformer(2).fit(X[:, :2])
+    models["parts"] = s.L1NeighborsTransformer(2).fit(X[:25]).partial_fit(X[25:])
+    models["classifier"] = s.L1NeighborsClassifier(3).fit(X, np.arange(30) % 3)
+    models["regressor"] = s.L1NeighborsRegressor(3, weights="distance").fit(X, X[:, 0])
+    shifted = s.HutchinsonTrace(function="log", shift=[1.0, 9.0], random_state=7)
+    models["trace_shifts"] = shifted.fit(np.cov(X))
     models["sparse"] = s.L1NeighborsTransformer(2).fit(sp.csr_array(X))
     models["densities"] = s.DensityProjection(6, random_state=7).fit(DENSITIES)
     models["kernels"] = s.DensityProjection(6, random_state=7).fit(KERNELS)
@@ -71,6 +88,12 @@ def use(name, model):
         result = model.update(1, 5, 0.0).sketches_
     elif name == "trace":
         result = [model.trace_, model.stderr_, *model.interval_]
+    elif name == "trace_shifts":
+        result = model.trace_
+    elif name in ("classifier", "regressor"):
+        result = model.predict(X[:9] + 0.5)
+    elif name == "many_cells":
+        result = model.kneighbors()[1][:20]
     elif name == "metric":
         result = model(X[0], X[1])
     elif name == "scorer":
@@ -80,7 +103,7 @@ def use(name, model):
         sizes = [{"n_components": k} for k in (9, 3, 1)]
         result = model({"params": sizes, "mean_test_score": [0.9, 0.6, 0.1]})
     elif hasattr(model, "kneighbors"):
-        result = model.kneighbors(X[:3] + 0.5)
+        result = model.kneighbors(X[:3, : model.n_features_in_] + 0.5)
     else:
         result = model.transform(X[:3])
         if hasattr(model, "pairwise_distances"):

@@ -46,6 +46,15 @@ class Effort(NamedTuple):
     wide_reach: float = 2.0
     n_neighbors: int = 0
 
+    def raised(self, factor: float) -> "Effort":
+        """Return this effort with wider margins."""
+        return self._replace(
+            slope=1 + factor * (self.slope - 1),
+            sigmas=factor * self.sigmas,
+            reach=min(2, factor * self.reach),
+            wide_reach=min(2, factor * self.wide_reach),
+        )
+
     def reach_for(self, count: int) -> float:
         """Return the reach for a count, which may include the query's own place."""
         return self.reach if 0 <= count - self.n_neighbors <= 1 else self.wide_reach

@@ -72,6 +72,7 @@ def _select(
 def rerank(
     Q: Rows,
     X: Rows,
+    own: Array,
     ids: Array,
     found: tuple[Array, Array, Array, Array],
     rule: tuple[float, float, float],
@@ -80,6 +81,7 @@ def rerank(
 ) -> None:
     """Offer the rows behind the keys to each query's max-heap of neighbours.
 
+    Query q is ``Q[own[q]]``.
     In `found`, the keys of ``queries[i]`` run from ``starts[i]`` to ``starts[i + 1]``,
     and `places` names their tiles. `ids` gives each tiled row's number, if it has
     another. `best` is a scratch heap, for the keys that are next in turn.
@@ -116,7 +118,7 @@ def rerank(
                 stopped = r == 0 or key > _limit(r, slope, sigmas, sums)
                 if stopped:
                     break
-                d = _distance(Q, q, X, row, positions[0, min(c + 1, n - 1)])
+                d = _distance(Q, own[q], X, row, positions[0, min(c + 1, n - 1)])
                 if after(r, indices[q, 0], d, row):
                     replace_top(distances, indices, q, count, d, row)
                 sums[SPENT] += 1

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skl1proj._rows.reading import sample
+from skl1proj._rows.reading import entries_per_row, sample
 from skl1proj._typing import Array, Data
 from skl1proj.neighbors._indexes.base import Work
 from skl1proj.neighbors._indexes.cells import FRONTIER, Cells, Effort, Trace
@@ -14,6 +14,7 @@ from skl1proj.neighbors._indexes.table import encode
 from skl1proj.neighbors._trials import Trial
 
 _REACHES = np.geomspace(0.1, 2, 41)
+_PROBED_VALUES = 2**21
 _PARTNER_CELL = 8
 _ATTEMPTS = 2  # at the target, after which all queries are exact
 _MOST_NEIGHBORS = 32
@@ -96,7 +97,8 @@ def calibrate(
 ) -> tuple[Cells, Trace]:
     """Set the effort of queries, and try it on sampled rows."""
     miss, count = 1 - target, min(count, _MOST_NEIGHBORS)
-    n_probes = int(np.clip(3 / max(miss, 1e-9), 128, 1024))
+    affordable = min(1024, _PROBED_VALUES / entries_per_row(cells.rows))
+    n_probes = int(max(128, min(3 / max(miss, 1e-9), affordable)))
     rows = cells.rows[sample(cells.n_rows, n_probes, seed ^ 1)]
     count = min(count, cells.n_rows)
     kinds = [(rows, count < cells.n_rows), (_blends(cells, rows, work), False)]

@@ -61,6 +61,20 @@ def few_differences(cut, rng):
     return X[100:], X[:100]
 
 
+def fine_cluster(cut, rng):
+    """A tenth of the rows lie closer together than one step of the bytes."""
+    X = rng.normal(size=(20_000, 3)) @ rng.normal(size=(3, 64))
+    fine = 1e-3 * rng.normal(size=(2_200, 10)) @ rng.normal(size=(10, 64))
+    X[:2_000] = fine[:2_000]
+    return np.float32(X), np.float32(fine[2_000:])
+
+
+def half_hidden(cut, rng):
+    Q, X = np.split(cut(12_200, 16), [200])
+    Q[:, : Q.shape[1] // 2] = 0
+    return X, Q
+
+
 def spectra(cut, rng):
     power = np.abs(np.fft.rfft(cut(5_200, 28))) ** 2
     return np.float32(power[200:]), np.float32(power[:200])
@@ -77,6 +91,8 @@ CASES = {
     "tight groups": flat_groups(0.01),
     "loose groups": flat_groups(0.25),
     "few differences": few_differences,
+    "fine cluster": fine_cluster,
+    "half hidden": half_hidden,
     "spectra": spectra,
 }
 

@@ -118,15 +118,18 @@ class Cells(Index):
         return least[:, 0]
 
     @np.errstate(over="ignore")
-    def _walk(self, Q: Data, coded: Coded, count: int, effort: Effort) -> Trace:
-        """Search for queries that are few enough to hold a gap for every cell."""
-        ranking, gaps = Ranking(Q, self.rows, count), self.gaps(coded[0])
+    def _walk(
+        self, Q: Data, own: Array, coded: Coded, count: int, effort: Effort
+    ) -> Trace:
+        """Search for ``Q[own]``, which are few enough to hold a gap for every cell."""
+        ranking, gaps = Ranking(Q, own, self.rows, count), self.gaps(coded[0])
         most = most_reranked(self.n_rows, count)
         rule, scanned = Rule(effort.slope, effort.sigmas, most), np.zeros(len(gaps))
         band = np.full((len(gaps), 2), -np.inf)
         seen, frontier = band.T
         frontier[:] = self.first_gaps(gaps, count)
         reach, rows = effort.reach_for(count), np.arange(len(gaps))[:, None]
+        blur = 2 * coded[1] * self.table.codes.step  # rounding moves the gaps too
         while (frontier > seen).any():
             for keys in self.table.visits(coded, self.edges, gaps, band):
                 ranking.offer(keys, rule, self.ids)
@@ -134,7 +137,9 @@ class Cells(Index):
             np.maximum(seen, frontier, out=seen)
             homes = self.cell_of.take(ranking.indices, mode="clip")
             found_at = gaps[rows, homes].max(axis=1)
-            np.maximum(reach * ranking.radii, FRONTIER * found_at, out=frontier)
+            r, far = ranking.radii, np.minimum(ranking.distances, 1e300)
+            beyond = FRONTIER * found_at + (far[:, 0] - far.mean(axis=1))
+            frontier[:] = np.maximum(reach * r, beyond) + blur
             frontier[ranking.gave_up] = -np.inf
         return Trace(*ranking.result(), scanned, ranking.spent, ranking.gave_up)
 
@@ -150,12 +155,16 @@ class Cells(Index):
     ) -> Trace:
         """Give each thread queries from one region, which read the same cells."""
         some = replace(self.centers, n_rows=min(self.centers.n_rows, 14 + len(parts)))
-        order = lloyd.grouped(lloyd.nearest_centers(some, coded[0], work))[1]
+        places = [lloyd.nearest_centers(some, coded[0], work)]
+        if entries_per_row(self.rows) >= 4 * self.table.codes.length:
+            # Re-ranking takes the time, and queries of one cell read the same rows.
+            places.insert(0, lloyd.nearest_centers(self.centers, coded[0], work))
+        order = np.lexsort(places)
 
         def walk(part: slice) -> Trace:
             queries = order[part]
             own = coded[0][queries], coded[1][queries], coded[2][queries]
-            return self._walk(Q[queries], own, count, effort)
+            return self._walk(Q, queries, own, count, effort)
 
         traces = run(walk, parts, work.n_jobs, work.label(label))
         back = np.argsort(order)
@@ -172,7 +181,7 @@ class Cells(Index):
         size = min(size, block_bytes(2**25) / (8 * self.centers.n_rows))
         parts = blocks(m, size, work.n_jobs if m >= 32 else 1)
         if len(parts) == 1 and not work.verbose:
-            trace = self._walk(Q, coded, count, effort)
+            trace = self._walk(Q, np.arange(m), coded, count, effort)
         else:
             trace = self._walk_in_parts(Q, coded, parts, count, effort, work, label)
         if len(left := np.flatnonzero(trace.gave_up)):

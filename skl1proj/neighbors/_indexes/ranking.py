@@ -54,16 +54,16 @@ def paired(Q: Data, X: Data, first: Array, second: Array, n_jobs: int | None) ->
 
 
 class Ranking:
-    """The nearest rows of X that the queries Q, which are `like` it, have met so far.
+    """The nearest rows of X that the queries ``Q[own]``, `like` it, have met so far.
 
     Threads may offer keys for different queries at once.
     """
 
-    def __init__(self, Q: Data, X: Data, count: int) -> None:
-        self._data = _readable(Q), _readable(X)
-        self.distances = np.full((Q.shape[0], count), np.inf)
-        self.indices = np.full((Q.shape[0], count), X.shape[0], np.intp)
-        self._tally = np.zeros((Q.shape[0], len(kernels.TALLY)))
+    def __init__(self, Q: Data, own: Array, X: Data, count: int) -> None:
+        self._data = _readable(Q), _readable(X), frozen(own, np.intp)
+        self.distances = np.full((len(own), count), np.inf)
+        self.indices = np.full((len(own), count), X.shape[0], np.intp)
+        self._tally = np.zeros((len(own), len(kernels.TALLY)))
 
     def offer(self, keys: Keys, rule: Rule, ids: Array = _IN_ORDER) -> None:
         """Re-rank the rows behind some keys, for as long as `rule` says."""

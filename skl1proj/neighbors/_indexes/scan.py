@@ -53,7 +53,8 @@ class PlainScan(Index):
 
     def _nearest_in_float32(self, Q: Array, count: int, work: Work) -> Found:
         """Take float32 distances, which are twice as fast, as keys."""
-        ranking, (n, width) = Ranking(Q, self.rows, count), self.rows.shape
+        ranking = Ranking(Q, np.arange(len(Q)), self.rows, count)
+        n, width = self.rows.shape
 
         def search(part: slice) -> None:
             queries = np.arange(part.start, part.stop, dtype=np.intp)
@@ -148,7 +149,7 @@ class ByteScan(PlainScan):
         rule = Rule(ROUNDING, most=most_reranked(self.n_rows, count))
 
         def search(own: Array, coded: Coded) -> None:
-            ranking = Ranking(Q[own], self.rows, count)
+            ranking = Ranking(Q, own, self.rows, count)
             for keys in self._sweep(coded, lambda: ranking.radii):
                 ranking.offer(keys, rule, self.ids)
             found[0][own], found[1][own] = ranking.result()

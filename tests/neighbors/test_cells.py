@@ -69,9 +69,9 @@ def fine_cluster(cut, rng):
     return np.float32(X), np.float32(fine[2_000:])
 
 
-def half_hidden(cut, rng):
-    Q, X = np.split(cut(12_200, 16), [200])
-    Q[:, : Q.shape[1] // 2] = 0
+def partly_hidden(cut, rng):
+    Q, X = np.split(cut(30_200, 16), [200])
+    Q[:, :230] = 0
     return X, Q
 
 
@@ -92,7 +92,7 @@ CASES = {
     "loose groups": flat_groups(0.25),
     "few differences": few_differences,
     "fine cluster": fine_cluster,
-    "half hidden": half_hidden,
+    "partly hidden": partly_hidden,
     "spectra": spectra,
 }
 

@@ -29,7 +29,7 @@ from skl1proj.neighbors._indexes.scan import PlainScan, most_reranked, scan
 from skl1proj.neighbors._indexes.table import Table, bare, encode
 
 _FIRST_CELLS = 3
-FRONTIER = 1.25  # times the largest gap at which a neighbour was found
+FRONTIER = 1.5  # times the largest gap at which a neighbour was found
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
 _TASK_QUERIES, _TASK_BYTES = 1024, 2**34
 
@@ -129,7 +129,7 @@ class Cells(Index):
         seen, frontier = band.T
         frontier[:] = self.first_gaps(gaps, count)
         reach, rows = effort.reach_for(count), np.arange(len(gaps))[:, None]
-        blur = 2 * coded[1] * self.table.codes.step  # rounding moves the gaps too
+        blur = coded[1] * self.table.codes.step  # rounding moves the gaps too
         while (frontier > seen).any():
             for keys in self.table.visits(coded, self.edges, gaps, band):
                 ranking.offer(keys, rule, self.ids)

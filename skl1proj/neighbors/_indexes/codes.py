@@ -60,6 +60,7 @@ class ByteCodes(Codes):
     sigmas: float = math.inf
 
     @classmethod
+    @np.errstate(over="ignore")
     def fit(
         cls,
         sample: Array,

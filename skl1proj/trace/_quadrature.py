@@ -20,7 +20,7 @@ from skl1proj.trace._operator import EPS
 from skl1proj.trace._reductions import Reduction
 from skl1proj.trace._request import Request
 from skl1proj.trace._rules import GaussRules, pad
-from skl1proj.trace._unseen import enclose, unseen_effect
+from skl1proj.trace._unseen import enclose, lone_depth, unseen_effect
 
 _DEPTHS = [round(4 * 2 ** (j / 4)) for j in range(37)]  # 4 to 2,048; two rungs are √2
 LEAST_DEPTH = _DEPTHS[4]
@@ -113,7 +113,7 @@ class Pilot:
     def deepen(self, max_depth: float, *, search: bool = True) -> Self:
         """Climb until the errors are small, or up to `max_depth`.
 
-        With `search`, two more recurrences may go deeper to rule out a pole.
+        With `search`, other recurrences may go deeper to rule out a pole.
         """
 
         def next_rung() -> int:
@@ -267,18 +267,25 @@ class Pilot:
         return constant | (spread > 2 * _mean_norm(before[:, 1:]))
 
     def _search(self) -> None:
-        """Tighten `bounds` until they exclude the poles, with half the products left.
+        """Tighten `bounds` until they exclude the poles.
 
-        That takes several times the depth of the quadrature, so only two probes go.
+        That takes several times the depth of the quadrature, so only two probes go, on
+        half the products left. One goes deeper, but takes fewer products in all. So a
+        fixed budget sends one, with all that is left, if that looks to be enough.
         They are Gaussian: signs miss the null vector of two equal rows half the time.
         """
         budget, reduction = self.request.budget, self.reduction
-        products = min((budget.left - self.vectors * self.depth) // 2, budget.spare)
-        depths = [d for d in _DEPTHS if self.depth < d <= products // 2]
+        left = budget.left - self.vectors * self.depth
+        if not budget.adaptive and (needed := self._lone_depth()) <= left:
+            most, step = min(left, _DEPTHS[-1]), math.ceil(needed / 12)
+            count, depths = 1, [*range(int(0.9 * needed), most, step), most]
+        else:
+            most = min(left // 2, budget.spare) // 2
+            count, depths = 2, [d for d in _DEPTHS if self.depth < d <= most]
         self.searched, before = True, budget.left
         # Their numbers lie past those of any vector of the reduction.
         first = 2 * reduction.operator.n
-        lanczos = Recurrence(reduction.operator, reduction.sketch(first, first + 2))
+        lanczos = Recurrence(reduction.operator, reduction.sketch(first, first + count))
         for depth in depths:
             rules = lanczos.advance(depth).rules()
             self.function(np.array(rules.ends))  # refuses a singular matrix
@@ -287,6 +294,13 @@ class Pilot:
             if lanczos.ended or np.isfinite(unseen).all():
                 break
         self.overhead += before - budget.left
+
+    def _lone_depth(self) -> float:
+        """Forecast the depth at which one probe would rule out f's pole at zero."""
+        if not self.function.has_pole:
+            return math.inf
+        half = self.rules.cut(self.depth // 2, self.count)
+        return lone_depth(half, self.rules, -self.function.shifts.min())
 
 
 class Quadrature(Hutchinson):

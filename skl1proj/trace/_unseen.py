@@ -21,6 +21,7 @@ from scipy.special import gammaincinv
 
 from skl1proj._typing import Array
 from skl1proj.trace._functions import Function
+from skl1proj.trace._rules import GaussRules
 
 Bounds = tuple[float, float]
 
@@ -97,6 +98,18 @@ def unseen_effect(
     if inside.any() and function.has_pole:
         effect[:, inside & possible(-shifts)] = np.inf
     return effect
+
+
+def lone_depth(earlier: GaussRules, now: GaussRules, point: float) -> float:
+    """Forecast the depth at which a single probe would rule out an eigenvalue there.
+
+    Beyond the spectrum, the weight falls geometrically with the depth.
+    """
+    before, after = (r.weight(np.array([point]))[0] / r.count for r in (earlier, now))
+    if not 0 < after < before:
+        return math.inf
+    rate = math.log(before / after) / (now.depth - earlier.depth)
+    return now.depth + max(0.0, math.log(after / _threshold(1))) / rate
 
 
 def _zero(evidence: Evidence, function: Function) -> float:

@@ -163,3 +163,21 @@ def test_a_regular_operator_keeps_a_tight_interval(ridge, function, n_matvecs):
     fitted = fit(A, function=function, n_matvecs=n_matvecs)
     assert abs(fitted.trace_ - exact) < 4 * fitted.stderr_
     assert np.ptp(fitted.interval_) < 0.02 * exact
+
+
+@pytest.mark.parametrize("function", ["log", "inverse"])
+@pytest.mark.parametrize(("condition", "n_matvecs"), [(10, 60), (100, 150), (300, 300)])
+def test_a_short_budget_tells_regular_from_singular(condition, n_matvecs, function):
+    d = np.geomspace(1, condition, 4000)
+    exact = np.sum(np.log(d) if function == "log" else 1 / d)
+    params = {"function": function, "n_matvecs": n_matvecs, "distribution": "gaussian"}
+    fitted = fit(aslinearoperator(sp.diags(d)), **params)
+    assert fitted.converged_
+    assert fitted.n_matvecs_ <= n_matvecs
+    assert 0.5 * exact < fitted.interval_[0] < exact < fitted.interval_[1] < 1.5 * exact
+
+    d[0] = 0
+    try:
+        assert not fit(aslinearoperator(sp.diags(d)), **params).converged_
+    except ValueError as error:
+        assert "singular" in str(error)

@@ -100,7 +100,7 @@ def graph() -> None:
         slow, found = timed(partial(descent, X), 2)
         theirs = recall(found[checked])
         print(f"{load.__name__}: pynndescent {slow:.2f} s, recall {theirs:.3f}")
-        for target in (0.88, 0.9, 0.91, 0.92, 0.93, 0.94, 0.95, 0.98):
+        for target in (0.5, 0.6, 0.7, 0.8, 0.9, 0.95):
             if (own := recall(ours(X, target)[checked])) >= theirs:
                 break
         report(f"  recall at target_recall={target}", own, least=theirs)

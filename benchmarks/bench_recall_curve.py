@@ -35,7 +35,7 @@ def compare(ax: Any, X: np.ndarray, Q: np.ndarray) -> None:
         )
         ax.plot(*zip(*points, strict=True), style, label=f"{name} (fit {fit:.1f} s)")
 
-    fits = [ours(algorithm="sketch", target_recall=r) for r in (0.6, 0.85, 0.95, 0.99)]
+    fits = [ours(algorithm="sketch", target_recall=r) for r in (0.3, 0.7, 0.95, 0.99)]
     draw("skl1proj", fits[2][0], [query for _, query in fits])
     graph = peers.Hnsw(X, 16)
     efforts = [partial(graph.query, effort=effort) for effort in (10, 20, 50, 150)]

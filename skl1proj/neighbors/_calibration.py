@@ -9,7 +9,7 @@ import numpy as np
 from skl1proj._rows.reading import entries_per_row, sample
 from skl1proj._typing import Array, Data
 from skl1proj.neighbors._indexes.base import Work
-from skl1proj.neighbors._indexes.cells import FRONTIER, Cells, Effort, Trace
+from skl1proj.neighbors._indexes.cells import Cells, Effort, Trace
 from skl1proj.neighbors._indexes.table import encode
 from skl1proj.neighbors._trials import Trial
 
@@ -42,10 +42,10 @@ class _Probes:
     """
 
     def __init__(
-        self, cells: Cells, trial: Trial, Q: Data, own: bool, count: int, work: Work
+        self, cells: Cells, effort: Effort, Q: Data, own: bool, count: int, work: Work
     ) -> None:
         self.Q, self.own, self.count = Q, int(own), count
-        thorough = Effort(trial.slope, trial.sigmas).raised(1.5)
+        self.frontier, thorough = effort.frontier, effort.raised(1.5)
         depth = min(cells.n_rows, count + count // 2 + 3)  # some of these may tie
         truth = cells.search(Q, depth, thorough, work, "Measuring recall")
         gaps = cells.gaps(encode(cells.table.codes, Q, work)[0])
@@ -63,7 +63,9 @@ class _Probes:
         )
         for _ in range(3):
             found = right & (self.gaps <= frontier[:, None])
-            frontier = np.maximum(frontier, FRONTIER * (self.gaps * found).max(axis=1))
+            frontier = np.maximum(
+                frontier, self.frontier * (self.gaps * found).max(axis=1)
+            )
         return np.minimum(1, found.sum(axis=1) / count)
 
     def reach(self, count: int, allowed: float) -> float:
@@ -102,14 +104,16 @@ def calibrate(
     rows = cells.rows[sample(cells.n_rows, n_probes, seed ^ 1)]
     count = min(count, cells.n_rows)
     kinds = [(rows, count < cells.n_rows), (_blends(cells, rows, work), False)]
-    probes = [_Probes(cells, trial, Q, own, count, work) for Q, own in kinds]
+    nines = -math.log10(max(miss, 1e-9))
+    effort = Effort(trial.slope, trial.sigmas, frontier=min(1.5, 1 + 0.4 * nines))
+    probes = [_Probes(cells, effort, Q, own, count, work) for Q, own in kinds]
 
     # Keys that leave no column out miss next to nothing, so the cells may miss more.
     allowed = miss * (0.5 if trial.sigmas else 0.8)
-    least = 0.1 - 0.1 * math.log10(max(miss, 1e-9))  # for queries of yet other kinds
+    least = 0.1 + 0.1 * nines  # for queries of yet other kinds
     reach = max(least, *(p.reach(count, allowed) for p in probes))
     wide = max(reach, *(p.reach_by_pair(0.4 * miss) for p in probes))
-    effort = Effort(trial.slope, trial.sigmas, reach, wide, count)
+    effort = effort._replace(reach=reach, wide_reach=wide, n_neighbors=count)
     for _ in range(_ATTEMPTS):
         cells = replace(cells, effort=effort)
         measured = [p.measure(cells, Work(work.n_jobs)) for p in probes]

@@ -22,21 +22,16 @@ _CALLS = 3_000  # the bookkeeping of a query in cells
 _CALIBRATION = 2e7
 
 
-def assumed_queries(n_rows: int) -> float:
-    """Return the number of queries over which the cost of `fit` is spread."""
-    return max(n_rows / 10, 1_000)
-
-
 class Costs:
     """The time of a query and its share of `fit`, for rows like those in `sample`."""
 
     def __init__(self, sample: Data, n_rows: int) -> None:
         self.n_rows, self.n_cells = n_rows, n_cells(n_rows)
-        self.n_queries = assumed_queries(n_rows)
+        self.n_queries = max(n_rows / 4, 1_000)  # assumed, to spread the cost of fit
         self.width = entries_per_row(sample)
         sparse = sp.issparse(sample)
         self.candidate = 100 + self.width * (
-            10 if sparse else 0.1 + sample.itemsize / 16
+            10 if sparse else 0.1 + sample.itemsize / 10
         )
         self._projected = 0.5 if sparse else 0.05
         self.plain = n_rows * Manhattan().pair_cost(sample)
@@ -55,7 +50,7 @@ class Costs:
     def cells(self, codes: str, length: int, reranked: float) -> float:
         """Return the cost of cells that are yet to be built, if the data suits them."""
         key = _KEY + _TERM[codes] * length
-        row = self._encoding(codes, length) + (3 * self.n_cells + 300) * key
+        row = self._encoding(codes, length) + (self.n_cells + 400) * key
         scanned = min(self.n_rows, 10 * self.n_rows / self.n_cells)
         build = self.n_rows * row + _CALIBRATION
         return self.query(codes, length, scanned, reranked) + build / self.n_queries
@@ -73,7 +68,7 @@ class FixedCosts:
 
     def __init__(self, sample: Data, n_rows: int, method: str) -> None:
         self.n_rows = n_rows
-        self.n_queries = assumed_queries(n_rows)
+        self.n_queries = max(n_rows / 10, 1_000)
         self._per_component = METHODS[method].nanoseconds
         entries = entries_per_row(sample)
         if sp.issparse(sample):

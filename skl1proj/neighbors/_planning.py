@@ -62,7 +62,7 @@ def plan(X: Data, settings: Settings, work: Work) -> Index:
 def _options(X: Data, codes: str) -> list[tuple[str, int]]:
     """List the codes worth a try. On wide rows, none exceeds a quarter of float32."""
     width = X.shape[1]
-    options = [("bytes", length) for length in (512, 2048) if 2 * length <= width]
+    options = [("bytes", length) for length in (512, 1024, 2048) if 2 * length <= width]
     options += [("bytes", width), ("cauchy", 128)]
     options += [("cauchy", 256)] if width >= 1024 else []
     wanted = "cauchy" if sp.issparse(X) else codes
@@ -83,7 +83,7 @@ def _cells(X: Data, settings: Settings, work: Work) -> Cells | None:
 
     def reranked(trial: Trial) -> float:
         # Distances crowd more among all the rows than among the sample.
-        return min(X.shape[0], count * trial.crowd**1.5)
+        return min(X.shape[0], count * trial.crowd**2.5)
 
     trials: list[tuple[float, Trial]] = []
     for name, length in sorted(hopes, key=hopes.__getitem__):

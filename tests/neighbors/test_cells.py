@@ -209,11 +209,8 @@ def test_sketches_are_chosen_where_bytes_cannot_tell_rows_apart(true_recall, rng
 
 def test_wide_pixels_get_a_sample_of_bytes_unasked(cut):
     search = L1NeighborsTransformer(random_state=0).fit(cut(5_000, 36))
-    assert (search.index_, search.codes_, search.n_components_) == (
-        "cells",
-        "bytes",
-        512,
-    )
+    assert (search.index_, search.codes_) == ("cells", "bytes")
+    assert search.n_components_ < search.n_features_in_ / 3
 
 
 def test_sparse_rows_get_sketches_on_request(cut, true_recall):

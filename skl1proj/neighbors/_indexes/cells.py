@@ -29,7 +29,6 @@ from skl1proj.neighbors._indexes.scan import PlainScan, most_reranked, scan
 from skl1proj.neighbors._indexes.table import Table, bare, encode
 
 _FIRST_CELLS = 3
-FRONTIER = 1.5  # times the largest gap at which a neighbour was found
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
 _TASK_QUERIES, _TASK_BYTES = 1024, 2**34
 
@@ -45,6 +44,7 @@ class Effort(NamedTuple):
     reach: float = 2.0
     wide_reach: float = 2.0
     n_neighbors: int = 0
+    frontier: float = 1.0  # times the largest gap at which a neighbour was found
 
     def raised(self, factor: float) -> "Effort":
         """Return this effort with wider margins."""
@@ -138,7 +138,7 @@ class Cells(Index):
             homes = self.cell_of.take(ranking.indices, mode="clip")
             found_at = gaps[rows, homes].max(axis=1)
             r, far = ranking.radii, np.minimum(ranking.distances, 1e300)
-            beyond = FRONTIER * found_at + (far[:, 0] - far.mean(axis=1))
+            beyond = effort.frontier * found_at + (far[:, 0] - far.mean(axis=1))
             frontier[:] = np.maximum(reach * r, beyond) + blur
             frontier[ranking.gave_up] = -np.inf
         return Trace(*ranking.result(), scanned, ranking.spent, ranking.gave_up)

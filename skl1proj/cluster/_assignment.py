@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._kernels.assignment import MARGIN, reassign
 from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.screening import grid_of
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes
@@ -72,6 +73,7 @@ class BoundedAssignment(Assignment):
 
     def _update(self, shifts: Array, tighten: bool) -> None:
         X, centers = frozen(self.points.X), self.centers
+        grid = grid_of(centers)
         most = np.maximum.reduceat(shifts, np.arange(0, len(shifts), self.size))
         moves = shifts, self._padded(most.clip(max=np.finfo(self.dtype).max)[None])[0]
 
@@ -83,7 +85,10 @@ class BoundedAssignment(Assignment):
                 self.lower[rows],
             )
             row = aligned(centers.shape[1:], self.dtype)
-            reassign(X[rows], centers, self.size, moves, state, row, tighten)
+            scratch = row, aligned((grid.words[0].nbytes,), np.dtype(np.uint8))
+            reassign(
+                X[rows], (centers, grid), self.size, moves, state, scratch, tighten
+            )
 
         cost = len(centers) * self.points.distance.pair_cost(centers)
         n_jobs = self.points.jobs_for(len(X) * cost / 4)

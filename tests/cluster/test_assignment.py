@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from skl1proj._kernels.jit import kernel
+from skl1proj._kernels.screening import grid_of, screen
 from skl1proj.cluster import _assignment
 from skl1proj.cluster._assignment import BoundedAssignment
 from skl1proj.cluster._points import Points
@@ -15,11 +17,15 @@ KINDS = {
     "near ties": lambda Z: np.float32(Z > 0) * np.float32(0.1),
     "subnormal": lambda Z: np.float32(Z * 1e-43),
     "huge": lambda Z: Z * 1e300,
+    "tiny": lambda Z: np.float32(Z * 1e-29),
+    "far from zero": lambda Z: np.float32(Z + 1e6),
+    "heavy tails": lambda Z: np.float32(1 / Z),
+    "outside the centres": lambda Z: np.float32(Z + 1e5 * (np.c_[:200] > 190)),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("width", [1, 3, 16, 1100])
+@pytest.mark.parametrize("width", [1, 3, 16, 130, 1100])
 @pytest.mark.parametrize("grouped", [False, True])
 def test_bounds_give_the_bits_of_a_full_scan(rng, monkeypatch, kind, width, grouped):
     if grouped:
@@ -38,6 +44,21 @@ def test_bounds_give_the_bits_of_a_full_scan(rng, monkeypatch, kind, width, grou
         moving = rng.random((37, 1)) < 0.5
         changed = moving & (rng.random(centers.shape) < 0.5**step)
         centers = np.where(changed, X[rng.integers(0, 200, 37)], centers)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_bytes_bound_the_distances_closely(rng, dtype):
+    X = rng.normal(size=(60, 144)).astype(dtype)
+    X[-10:] *= 5
+    grid, octets = grid_of(X[:21]), np.zeros(192, np.uint8)
+    code = octets, octets.view(np.int64)[: grid.words.shape[1]]
+    compiled, floors = kernel(screen.py_func), np.empty(24)
+    for row in X[21:]:
+        ceiling = compiled(row, grid, code, np.arange(21), floors)
+        distances = abs(X[:21] - row.astype(float)).sum(axis=1)
+        assert (floors[:21] <= distances).all()
+        assert (floors[:21] > 0.96 * distances).all()
+        assert distances.min() <= ceiling < 1.04 * distances.min()
 
 
 def test_rows_that_the_bounds_settle_are_not_read():

@@ -10,13 +10,14 @@ algorithm, the faster of its two here.
 =================================  ============  ==========  ========
 Rows                               ``KMedians``  ``KMeans``  Speed-up
 =================================  ============  ==========  ========
-Photo patches in linear light      28 ms         55 ms       1.9
-Fashion-MNIST, of unit length      38 ms         53 ms       1.4
-Correlated Gaussian, no clusters   45 ms         54 ms       1.2
+Photo patches in linear light      29 ms         50 ms       1.7
+Fashion-MNIST, of unit length      25 ms         47 ms       1.9
+Correlated Gaussian, no clusters   34 ms         49 ms       1.4
 =================================  ============  ==========  ========
 
-The first iterations cost the most, so ``KMeans`` wins a short fit. The fit to the
-patches needs 22 MB, and 199 MB for ten times the rows.
+The first iterations cost the most, so ``KMeans`` wins a short fit. On ten times the
+patches an iteration takes 15 times as long, 0.48 s, and the fit needs 199 MB in place
+of 22 MB.
 
 **Sketches against exact k-medians**, on 10,000 float32 rows of Fashion-MNIST (784
 columns) and of photo patches (12,288 columns). Both start from the same random rows,
@@ -34,23 +35,21 @@ Patches              50       +1.9%        +2.6%                        +21%
 
 Sketching saves time on the patches. At 784 columns the exact fit is faster.
 
-**Medoids against FasterPAM** of the ``kmedoids`` package, on the same rows. Its time
-includes its distance matrix. The cost is the worst of three seeds, and the time their
-mean.
+**Medoids against FasterPAM** of the ``kmedoids`` package, on the same rows of
+Fashion-MNIST. Its time includes its distance matrix, from scikit-learn or from
+:func:`~skl1proj.metrics.manhattan_distances`. Our cost is the worst of three seeds, and
+our time their mean.
 
-=============  ========  =====  ======  ================================
-Data           Clusters  Cost   Fit     FasterPAM, scikit-learn's matrix
-=============  ========  =====  ======  ================================
-Fashion-MNIST        10  +0.5%  0.26 s  28 s (109 times)
-Fashion-MNIST       100  +0.6%  0.83 s  29 s (35 times)
-Patches              10  +0.3%  2.6 s   not run
-Patches             100  +0.5%  7.5 s   not run
-=============  ========  =====  ======  ================================
+========  =====  ======  ================================  =====================
+Clusters  Cost   Fit     FasterPAM, scikit-learn's matrix  FasterPAM, our matrix
+========  =====  ======  ================================  =====================
+      10  +0.5%  0.43 s  36 s (85 times)                   5.0 s (12 times)
+     100  +0.6%  1.4 s   37 s (27 times)                   6.0 s (4.3 times)
+========  =====  ======  ================================  =====================
 
-FasterPAM's cost is lower, and most of its time goes to the matrix. Given that by
-:func:`~skl1proj.metrics.manhattan_distances`, it is a good choice while the matrix fits
-in memory (400 MB here), above all for many clusters: our seeding and swaps then compute
-a sizeable part of it too.
+FasterPAM's cost is lower. With our matrix it is a good choice while that fits in memory
+(400 MB here), above all for many clusters: our seeding and swaps then compute a
+sizeable part of it too.
 
 **Ten times the rows**, with 10 clusters. Memory is the peak of a fit.
 

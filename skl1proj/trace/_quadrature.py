@@ -280,8 +280,8 @@ class Pilot:
             most, step = min(left, _DEPTHS[-1]), math.ceil(needed / 12)
             count, depths = 1, [*range(int(0.9 * needed), most, step), most]
         else:
-            most = min(left // 2, budget.spare) // 2
-            count, depths = 2, [d for d in _DEPTHS if self.depth < d <= most]
+            products = min(left // 2, budget.spare)
+            count, depths = 2, [d for d in _DEPTHS if self.depth < d <= products // 2]
         self.searched, before = True, budget.left
         # Their numbers lie past those of any vector of the reduction.
         first = 2 * reduction.operator.n

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
-from skl1proj.trace import HutchinsonTrace
+from skl1proj.trace import HutchinsonTrace, _exact
 from skl1proj.trace._methods import METHODS
 from skl1proj.trace._policy import _breadth_of_products
 
@@ -161,7 +161,7 @@ def test_auto_turns_exact_on_any_matrix_that_fits_in_memory(monkeypatch):
     n = 3000
     d = np.geomspace(1e-9, 1, n)
     # The eigenvalues of a diagonal matrix need not take seconds.
-    monkeypatch.setattr("skl1proj.trace._exact.eigh", lambda M, **_: M.diagonal())
+    monkeypatch.setattr(_exact, "eigh", lambda M, **_: M.diagonal())
     fitted = fit(sp.diags(d), function="inverse", method="hutchinson")
     assert (fitted.method_, fitted.stderr_) == ("exact", 0)
     assert fitted.n_matvecs_ <= 2 * n

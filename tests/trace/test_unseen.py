@@ -177,7 +177,4 @@ def test_a_short_budget_tells_regular_from_singular(condition, n_matvecs, functi
     assert 0.5 * exact < fitted.interval_[0] < exact < fitted.interval_[1] < 1.5 * exact
 
     d[0] = 0
-    try:
-        assert not fit(aslinearoperator(sp.diags(d)), **params).converged_
-    except ValueError as error:
-        assert "singular" in str(error)
+    assert owns_up(aslinearoperator(sp.diags(d)), **params | {"function": "log"})

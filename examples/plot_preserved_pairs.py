@@ -44,4 +44,4 @@ DistortionDisplay.from_estimator(projection, X)
 plt.show()
 
 # %%
-# Each dot is a pair of patches, and the few outside the band miss it only narrowly.
+# Each dot is a pair of patches, and about one in twenty lies outside the band.

@@ -109,7 +109,12 @@ def graph() -> None:
 
 
 def unlike() -> None:
-    for load in (datasets.windows, datasets.near_copies, datasets.shifted):
+    for load in (
+        datasets.windows,
+        datasets.near_copies,
+        datasets.shifted,
+        datasets.occluded,
+    ):
         X, Q = load(15_000, 400)
         recall, searches = peers.scorer(X, Q), [model(random_state=s) for s in range(5)]
         least = min(recall(search.fit(X).kneighbors(Q)[1]) for search in searches)

@@ -104,6 +104,13 @@ def near_copies(n: int, n_queries: int, copies: int = 200) -> Split:
     return X + np.random.default_rng(0).standard_normal(X.shape, np.float32), Q
 
 
+def occluded(n: int, n_queries: int) -> Split:
+    """Black out the top third of the queries."""
+    X, Q = patches(n, n_queries, 16)
+    Q[:, : Q.shape[1] // 3] = 0
+    return X, Q
+
+
 def shifted(n: int, n_queries: int) -> Split:
     """Make the queries brighter than the patches, by a quarter of their range."""
     X, Q = patches(n, n_queries, 32)

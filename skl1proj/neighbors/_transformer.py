@@ -70,8 +70,9 @@ class L1NeighborsTransformer(
     radius : float or None, default=1.0
         The default for `radius_neighbors`.
     n_components : int, "auto" or "precomputed", default="auto"
-        An integer asks for a fixed effort: every query scans all Cauchy sketches of
-        that size. With "precomputed", X holds Cauchy sketches already, and distances
+        An integer asks for a fixed effort: the approximate index is then a scan of all
+        Cauchy sketches of that size.
+        With "precomputed", X holds Cauchy sketches already, and distances
         are estimated from them.
     n_candidates : int or "auto", default="auto"
         An integer asks for a fixed effort too, and is the number of rows re-ranked.

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from skl1proj import L1NeighborsTransformer
 from skl1proj.metrics import manhattan_distances
+from skl1proj.neighbors import _planning
 from skl1proj.neighbors._indexes.base import ALONE
 from skl1proj.neighbors._indexes.cells import Cells
 
@@ -135,7 +136,7 @@ def test_any_count_keeps_the_recall_with_no_new_plan(
 ):
     X, Q, search = patches
     monkeypatch.delattr(Cells, "build")
-    monkeypatch.delattr("skl1proj.neighbors._planning.calibrate")
+    monkeypatch.delattr(_planning, "calibrate")
     distances, indices = search.kneighbors(Q[:200], count)
     assert true_recall(Q[:200], X, indices) >= 0.95
     exact = cdist(Q[:5], X, "cityblock")

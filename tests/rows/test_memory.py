@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn import config_context
 
-from skl1proj._rows import memory
+from skl1proj._rows import matrix, memory
 from skl1proj._rows.matrix import RandomMatrix
 
 WIDE = np.random.default_rng(0).random((3, 1024))  # a matrix of width 128 has 1 MiB
@@ -47,7 +47,7 @@ def test_a_few_projections_may_take_turns(made):
 
 
 def test_past_working_memory_only_the_excess_is_made_again(made, monkeypatch):
-    monkeypatch.setattr("skl1proj._rows.matrix._BLOCK_BYTES", 2**16)
+    monkeypatch.setattr(matrix, "_BLOCK_BYTES", 2**16)
     with config_context(working_memory=1):
         for seed in range(3):
             assert [made(seed, WIDE[:1]), made(seed, WIDE[:1])] == [1, 1 / 8]

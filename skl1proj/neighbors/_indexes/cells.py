@@ -139,7 +139,7 @@ class Cells(Index):
             found_at = gaps[rows, homes].max(axis=1)
             r, far = ranking.radii, np.minimum(ranking.distances, 1e300)
             beyond = effort.frontier * found_at + (far[:, 0] - far.mean(axis=1))
-            frontier[:] = np.maximum(reach * r, beyond) + blur
+            frontier[:] = np.maximum(np.maximum(reach * r, beyond), blur)
             frontier[ranking.gave_up] = -np.inf
         return Trace(*ranking.result(), scanned, ranking.spent, ranking.gave_up)
 

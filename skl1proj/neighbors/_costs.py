@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._rows.reading import entries_per_row
-from skl1proj._typing import Data
+from skl1proj._typing import Array, Data
 from skl1proj.metrics._estimates import METHODS
 from skl1proj.metrics._exact import Manhattan
 from skl1proj.neighbors._indexes.centers import n_cells
@@ -35,6 +35,19 @@ class Costs:
         )
         self._projected = 0.5 if sparse else 0.05
         self.plain = n_rows * Manhattan().pair_cost(sample)
+
+    def reranked(self, crowds: Array, count: int) -> float:
+        """Predict the rows that a query re-ranks, from those it took in a sample.
+
+        Distances crowd more among all the rows; the power is fitted. The few queries
+        that the codes fail cost no more than a plain scan, so they are counted apart.
+        """
+        most = max(count, self.plain / self.candidate)
+        kinds = [
+            kind for kind in (crowds[crowds < 8], crowds[crowds >= 8]) if len(kind)
+        ]
+        each = [len(kind) * min(most, count * kind.mean() ** 2.5) for kind in kinds]
+        return float(sum(each) / len(crowds))
 
     def scan(self, reranked: float) -> float:
         """Return the cost of the exact scan, if its bound leaves so many rows."""

@@ -81,21 +81,19 @@ def _cells(X: Data, settings: Settings, work: Work) -> Cells | None:
 
     rows = Sample(X, target, seed, work)
 
-    def reranked(trial: Trial) -> float:
-        # Distances crowd more among all the rows than among the sample.
-        return min(X.shape[0], count * trial.crowd**2.5)
-
     trials: list[tuple[float, Trial]] = []
     for name, length in sorted(hopes, key=hopes.__getitem__):
         # Measuring cannot help codes that would lose even if they were perfect.
         if not trials or hopes[name, length] < 0.8 * trials[0][0]:
             trial = (rows.bytes if name == "bytes" else rows.cauchy)(length)
-            trials.append((costs.cells(name, length, reranked(trial)), trial))
+            trials.append(
+                (costs.cells(name, length, costs.reranked(trial.crowds, count)), trial)
+            )
             trials.sort(key=lambda entry: entry[0])
 
     exact = math.inf if forced else costs.scan(count)
     if LEAST_GAIN * trials[0][0] >= exact:
-        exact = costs.scan(reranked(rows.bound()))
+        exact = costs.scan(costs.reranked(rows.bound().crowds, count))
     best, least = None, exact / LEAST_GAIN
     for expected, trial in trials[:_BUILDS]:
         if expected >= least:

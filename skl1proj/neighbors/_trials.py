@@ -36,12 +36,12 @@ class Apart(Manhattan):
 
 @dataclass(frozen=True)
 class Trial:
-    """Codes, their rule for re-ranking, and the rows it takes for one neighbour."""
+    """Codes, their rule for re-ranking, and the rows each query takes a neighbour."""
 
     codes: Codes
     slope: float
     sigmas: float
-    crowd: float
+    crowds: Array
 
 
 class Sample:
@@ -98,7 +98,7 @@ class Sample:
                 slope = max(slope, np.quantile(seen, self._level, method="higher"))
         rank = min(_NEAR, self._true.shape[1])
         crowds = (keys <= self._true[:, rank - 1, None] * slope).sum(axis=1) - 1
-        return Trial(codes, float(slope), sigmas, max(1, float(crowds.mean()) / rank))
+        return Trial(codes, float(slope), sigmas, np.maximum(1, crowds / rank))
 
 
 def generator(seed: int, stream: int) -> Any:

@@ -17,7 +17,7 @@ CALLS: dict[str, Callable[..., object]] = {
     "exact search": L1NeighborsTransformer(
         algorithm="exact", n_jobs=THREADS
     ).fit_transform,
-    "sketch search": L1NeighborsTransformer(n_jobs=THREADS).fit_transform,
+    "approximate search": L1NeighborsTransformer(100, n_jobs=THREADS).fit_transform,
     "manhattan_distances": lambda X: manhattan_distances(X, n_jobs=THREADS),
     "projection": CauchyRandomProjection(4_096).fit_transform,
     "KMedians": KMedians(50, n_jobs=THREADS).fit,

@@ -2,14 +2,14 @@ Starting and stopping
 ---------------------
 
 ``python benchmarks/bench_startup.py`` starts new processes. ``import skl1proj`` adds
-0.4 s to importing scikit-learn, and a result past the size limit is refused in 5 ms.
+0.4 s to importing scikit-learn, and a result past the size limit is refused in 1 ms.
 
 =========================  ===========  ================
 First call                 Empty cache  A later process
 =========================  ===========  ================
-Exact search               4.0 s        0.3 s
-Sketch search              7.0 s        0.5 s
-``pairwise_xi_distances``  2.1 s        0.3 s
+Exact search               3.0 s        0.2 s
+Approximate search         4.4 s        0.2 s
+``pairwise_xi_distances``  1.3 s        0.1 s
 =========================  ===========  ================
 
 ``python benchmarks/bench_interrupt.py`` interrupts long searches, projections and

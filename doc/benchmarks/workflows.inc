@@ -10,10 +10,10 @@ plus the queries; ours on the smaller sets are the best of three.
 ===============================  =======  ======  ========  ======
 Classifier                       Rows     Time    Accuracy  Memory
 ===============================  =======  ======  ========  ======
-``L1NeighborsClassifier()``      60,000   1.4 s   86.15%    102 MB
-The same, ``algorithm="exact"``  60,000   3.7 s   86.23%    86 MB
-``KNeighborsClassifier(p=1)``    60,000   297 s
-``L1NeighborsClassifier()``      600,000  15 s    86.25%    980 MB
+``L1NeighborsClassifier()``      60,000   0.45 s  86.22%    103 MB
+The same, ``algorithm="exact"``  60,000   0.88 s  86.23%    98 MB
+``KNeighborsClassifier(p=1)``    60,000   213 s
+``L1NeighborsClassifier()``      600,000  6.1 s   86.31%    980 MB
 ===============================  =======  ======  ========  ======
 
 scikit-learn is timed on 512 images and scaled up. On those, its labels equal the exact

@@ -13,4 +13,4 @@ Approximate search         4.4 s        0.2 s
 =========================  ===========  ================
 
 ``python benchmarks/bench_interrupt.py`` interrupts long searches, projections and
-clusterings of the patches. Each stops within about 0.2 s.
+clusterings of the patches. Each stops within about 0.3 s.

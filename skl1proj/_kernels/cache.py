@@ -17,7 +17,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 
 def _kernel_sources(folder: Traversable) -> Iterator[bytes]:
-    """Yield the text of this subpackage, and of any other module with a kernel."""
+    """Yield the text of every `_kernels` folder, and of other modules with kernels."""
     for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
         if entry.name.isidentifier() and entry.name != "__pycache__" and entry.is_dir():
             yield from _kernel_sources(entry)

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._checks.data import refuse_overflow
-from skl1proj._kernels.assignment import MARGIN, reassign
 from skl1proj._kernels.jit import frozen
-from skl1proj._kernels.screening import grid_of
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes
 from skl1proj._typing import Array, Data, float_type
+from skl1proj.cluster._kernels.assignment import MARGIN, reassign
+from skl1proj.cluster._kernels.screening import grid_of
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
 

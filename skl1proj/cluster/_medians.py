@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._kernels.medians import move_to_medians
 from skl1proj._parallel import run
 from skl1proj._rows.reading import entries_per_row, stack, used_columns
 from skl1proj._typing import Array, Data, float_type
+from skl1proj.cluster._kernels.medians import move_to_medians
 from skl1proj.cluster._points import Points
 
 _PANEL_ENTRIES = 2**21

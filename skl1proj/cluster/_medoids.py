@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._kernels.medoids import best_swap
 from skl1proj._parallel import blocks, progress, run
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Array
+from skl1proj.cluster._kernels.medoids import best_swap
 from skl1proj.cluster._medians import medians, members
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.cluster._seeding import draw

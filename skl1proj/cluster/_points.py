@@ -10,11 +10,11 @@ from numpy.typing import DTypeLike
 
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._kernels.jit import frozen
-from skl1proj._kernels.medians import move_to_medians
-from skl1proj._kernels.medoids import two_nearest
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row
 from skl1proj._typing import Array, Data, float_type
+from skl1proj.cluster._kernels.medians import move_to_medians
+from skl1proj.cluster._kernels.medoids import two_nearest
 from skl1proj.metrics._distance import Distance
 
 _BLOCK_BYTES = 2**22

@@ -6,10 +6,14 @@ import numpy as np
 
 from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import check_option, check_output_size
-from skl1proj._kernels.density import Pieces, linear_distances, polynomial_distances
 from skl1proj._parallel import blocks, n_threads, run
 from skl1proj._typing import Array
 from skl1proj.densities._inputs import check_densities
+from skl1proj.densities._kernels.density import (
+    Pieces,
+    linear_distances,
+    polynomial_distances,
+)
 
 _TASK_PIECES = 2**21
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skl1proj._kernels.density import END, Pieces
 from skl1proj._typing import Array
 from skl1proj.densities._inputs import supports
+from skl1proj.densities._kernels.density import END, Pieces
 
 _LATTICE_BITS = 7  # a sloped density's support has 64 to 128 cells or more
 _LEAST_SLOPED_CELLS = 8192  # halved for each degree up to 3, as Cauchy draws get dearer

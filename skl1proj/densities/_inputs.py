@@ -7,9 +7,9 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.stats import rv_histogram
 
-from skl1proj._kernels.density import END, MAX_DEGREE, Pieces
 from skl1proj._typing import Array
 from skl1proj.densities._histogram import from_histogram, from_rv_histogram
+from skl1proj.densities._kernels.density import END, MAX_DEGREE, Pieces
 from skl1proj.densities._mixture import from_mixture, is_mixture
 from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints
 

@@ -14,7 +14,6 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._checks.params import check_output_size, check_real, resolve_seed
-from skl1proj._kernels.density import sizes
 from skl1proj._kernels.entries import SAMPLED_ROWS, random_integers
 from skl1proj._parallel import blocks, n_threads, run
 from skl1proj._typing import Array
@@ -25,6 +24,7 @@ from skl1proj.densities._inputs import (
     pack,
     read_items,
 )
+from skl1proj.densities._kernels.density import sizes
 
 _MAX_SAMPLES = 2**30
 _BATCH = 2**14

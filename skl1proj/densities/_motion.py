@@ -5,21 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from skl1proj._kernels import motion
-from skl1proj._kernels.density import Pieces, sizes
 from skl1proj._kernels.entries import MATRIX, random_bits
-from skl1proj._kernels.motion_tree import (
+from skl1proj._parallel import blocks, run
+from skl1proj._rows.reading import block_bytes
+from skl1proj._typing import Array
+from skl1proj.densities._grid import Grid, steps_needed
+from skl1proj.densities._inputs import supports
+from skl1proj.densities._kernels import motion
+from skl1proj.densities._kernels.density import Pieces, sizes
+from skl1proj.densities._kernels.motion_tree import (
     Sums,
     Tree,
     combine,
     integrate,
     integrate_inside,
 )
-from skl1proj._parallel import blocks, run
-from skl1proj._rows.reading import block_bytes
-from skl1proj._typing import Array
-from skl1proj.densities._grid import Grid, steps_needed
-from skl1proj.densities._inputs import supports
 
 # A density visits every tree under its support, so their number is capped to keep the
 # time linear. A seed's sketches depend on these two.

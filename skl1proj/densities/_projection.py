@@ -19,7 +19,6 @@ from skl1proj._checks.params import (
     check_promise,
     resolve_seed,
 )
-from skl1proj._kernels.density import Pieces, sizes
 from skl1proj._parallel import n_threads
 from skl1proj._rows.reading import sample
 from skl1proj._typing import Array
@@ -27,6 +26,7 @@ from skl1proj.bounds import jl_min_dim, l1_min_dim
 from skl1proj.densities._exact import exact_distances
 from skl1proj.densities._grid import Grid, discretization_error, fit_grid, steps_needed
 from skl1proj.densities._inputs import check_densities, select
+from skl1proj.densities._kernels.density import Pieces, sizes
 from skl1proj.densities._motion import Motion
 from skl1proj.metrics._estimates import METHODS, Estimate, pairwise_sketches
 from skl1proj.metrics._euclidean import Euclidean

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from skl1proj._checks.params import check_option, check_real
-from skl1proj._kernels.density import window_sums
 from skl1proj._typing import Array
+from skl1proj.densities._kernels.density import window_sums
 from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints, check_vector
 
 _LEAST_SPACINGS = 2**10  # in a bandwidth; fewer would round the kernel out of shape

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._checks.data import check_pair, refuse_overflow
-from skl1proj._kernels import overlap
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import KERNEL_TYPES, Array, Data, float_type
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._kernels import overlap
 from skl1proj.metrics._search import pairwise
 
 _COPIED_ENTRIES = 2**20

@@ -8,7 +8,6 @@ import numpy as np
 
 from skl1proj._checks.data import check_pair, refuse_overflow
 from skl1proj._checks.params import check_option
-from skl1proj._kernels import estimates as kernels
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks
@@ -21,6 +20,7 @@ from skl1proj.bounds._bias import (
 )
 from skl1proj.bounds._xi import mu_inverse
 from skl1proj.metrics._distance import SketchDistance
+from skl1proj.metrics._kernels import estimates as kernels
 from skl1proj.metrics._search import pairwise
 
 

@@ -11,12 +11,12 @@ from skl1proj._checks.data import check_pair, refuse_overflow
 from skl1proj._checks.params import check_int, resolve_seed
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import aligned
-from skl1proj._kernels.sweep import LANES, add_column_sums
 from skl1proj._parallel import blocks, n_threads, run
 from skl1proj._typing import FLOATS, KERNEL_TYPES, Array, Data
 from skl1proj.metrics._braycurtis import BrayCurtis
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._kernels.sweep import LANES, add_column_sums
 from skl1proj.metrics._names import resolve_metric
 from skl1proj.metrics._xi import Rho
 

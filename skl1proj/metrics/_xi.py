@@ -13,11 +13,11 @@ from skl1proj._checks.data import (
     check_values,
     refuse_overflow,
 )
-from skl1proj._kernels.estimates import rho_of_pair
 from skl1proj._kernels.jit import kernel
 from skl1proj._typing import FLOATS, Array, float_type
 from skl1proj.bounds import _xi
 from skl1proj.metrics._estimates import Estimate
+from skl1proj.metrics._kernels.estimates import rho_of_pair
 from skl1proj.metrics._search import pairwise
 
 

@@ -14,15 +14,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._checks.params import check_output_size
-from skl1proj._kernels.lanczos import (
+from skl1proj._kernels.simd import aligned
+from skl1proj._typing import Array
+from skl1proj.trace._functions import Function
+from skl1proj.trace._kernels.lanczos import (
     LANES,
     combine_and_project,
     sparse_step,
     subtract_and_square,
 )
-from skl1proj._kernels.simd import aligned
-from skl1proj._typing import Array
-from skl1proj.trace._functions import Function
 from skl1proj.trace._operator import (
     BLOCK_ENTRIES,
     EPS,

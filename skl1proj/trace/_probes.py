@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skl1proj._kernels.lanczos import normal_probes, sign_probes
 from skl1proj._typing import Array
+from skl1proj.trace._kernels.lanczos import normal_probes, sign_probes
 
 _OTHER_STREAM = 0x5BD1E9955BD1E995
 

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skl1proj._kernels.jit import kernel
-from skl1proj._kernels.screening import grid_of, screen
 from skl1proj.cluster import _assignment
 from skl1proj.cluster._assignment import BoundedAssignment
+from skl1proj.cluster._kernels.screening import grid_of, screen
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
 

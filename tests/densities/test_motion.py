@@ -8,8 +8,8 @@ import pytest
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 from scipy import integrate, linalg, stats
 
-from skl1proj._kernels import motion, motion_linear
 from skl1proj.densities._grid import discretization_error, steps_needed
+from skl1proj.densities._kernels import motion, motion_linear
 
 LEVEL = 1e-4  # for each KS test
 

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from skl1proj._kernels import estimates
+from skl1proj.metrics._kernels import estimates
 
 pytestmark = pytest.mark.skipif(
     not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1"

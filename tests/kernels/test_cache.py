@@ -59,6 +59,11 @@ def test_the_cache_lasts_until_a_helper_in_another_file_changes(package, python)
     assert python(DRAW, **places) == "0.25\n0 True"
 
 
+def test_a_constant_among_a_packages_own_kernels_counts_as_a_source(package):
+    (package / "cluster" / "_kernels" / "new.py").write_text("WIDTH = 3")
+    assert b"WIDTH = 3" in cache._kernel_sources(package)
+
+
 def test_a_kernel_outside_the_subpackage_counts_as_a_source(package):
     (package / "metrics" / "_new.py").write_text("@kernel\ndef new(): ...")
     assert b"@kernel\ndef new(): ..." in cache._kernel_sources(package)

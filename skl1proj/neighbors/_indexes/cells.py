@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._kernels.codes import Coded
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.selection import push
 from skl1proj._parallel import blocks, run
@@ -27,6 +26,7 @@ from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.ranking import Ranking, Rule, like
 from skl1proj.neighbors._indexes.scan import PlainScan, most_reranked, scan
 from skl1proj.neighbors._indexes.table import Table, bare, encode
+from skl1proj.neighbors._kernels.codes import Coded
 
 _FIRST_CELLS = 3
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows

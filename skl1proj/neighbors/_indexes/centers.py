@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._kernels.codes import Coded
 from skl1proj._parallel import blocks, run
 from skl1proj._typing import Array
 from skl1proj.neighbors._indexes.base import Work
 from skl1proj.neighbors._indexes.codes import Codes
 from skl1proj.neighbors._indexes.table import Table, bare
+from skl1proj.neighbors._kernels.codes import Coded
 
 _ITERATIONS = 3
 _SAMPLED_A_CELL = 24

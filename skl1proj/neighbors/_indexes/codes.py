@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from skl1proj._kernels import codes as kernels
-from skl1proj._kernels.codes import Coded
 from skl1proj._kernels.jit import frozen
 from skl1proj._rows.matrix import Center, RandomMatrix
 from skl1proj._typing import Array, Data
+from skl1proj.neighbors._kernels import codes as kernels
+from skl1proj.neighbors._kernels.codes import Coded
 
 ALL_COLUMNS = np.empty(0, np.intp)
 _GRID_ROWS, _GRID_VALUES = 256, 2**20

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._kernels import rerank as kernels
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import entries_per_row
@@ -14,6 +13,7 @@ from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import csr_parts
 from skl1proj.neighbors._indexes.base import Found
 from skl1proj.neighbors._indexes.table import Keys
+from skl1proj.neighbors._kernels import rerank as kernels
 
 ROUNDING = 1 + 1e-9
 """No two float64 sums of one pair's gaps differ by this factor."""

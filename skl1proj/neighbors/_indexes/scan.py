@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._kernels.codes import TILE, Coded, byte_sums
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, sample
 from skl1proj._typing import Array, Data
@@ -19,6 +18,7 @@ from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
 from skl1proj.neighbors._indexes.codes import ByteCodes
 from skl1proj.neighbors._indexes.ranking import ROUNDING, Ranking, Rule, like, paired
 from skl1proj.neighbors._indexes.table import Keys, Table, encode
+from skl1proj.neighbors._kernels.codes import TILE, Coded, byte_sums
 
 DISTANCES: dict[str, Distance] = {
     "manhattan": PreciseManhattan(),

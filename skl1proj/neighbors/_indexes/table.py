@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._kernels.codes import TILE, Coded, schedule
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import aligned
 from skl1proj._parallel import blocks, run
@@ -15,6 +14,7 @@ from skl1proj._rows.reading import block_bytes, entries_per_row
 from skl1proj._typing import Array, Data
 from skl1proj.neighbors._indexes.base import ALONE, Work
 from skl1proj.neighbors._indexes.codes import Codes
+from skl1proj.neighbors._kernels.codes import TILE, Coded, schedule
 
 Keys = tuple[Array, Array, Array, Array]
 """Queries; where each one's keys start, and the last ones end; keys; their tiles."""

@@ -14,7 +14,6 @@ import numpy as np
 
 from skl1proj._kernels.dense import _STRETCH_BYTES
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.screening import Grid, screen
 from skl1proj._kernels.simd import (
     VECTOR_BYTES,
     anywhere,
@@ -28,6 +27,7 @@ from skl1proj._kernels.simd import (
     total,
 )
 from skl1proj._typing import Array
+from skl1proj.cluster._kernels.screening import Grid, screen
 
 MARGIN = 1 + 2.0**-14
 """Exceeds the relative error of a distance, a sum of 128 float32 terms to a lane."""

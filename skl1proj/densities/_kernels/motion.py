@@ -20,10 +20,11 @@ import math
 
 import numpy as np
 
-from skl1proj._kernels import counter, motion_linear
-from skl1proj._kernels.density import MAX_DEGREE
+from skl1proj._kernels import counter
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._typing import Array
+from skl1proj.densities._kernels import motion_linear
+from skl1proj.densities._kernels.density import MAX_DEGREE
 
 _POWERS = range(MAX_DEGREE + 1)
 _CELLS_AT_ONCE = 128

@@ -8,11 +8,11 @@ from numba import types
 from numba.extending import overload
 
 from skl1proj._kernels import dense, sparse
-from skl1proj._kernels.codes import TILE
 from skl1proj._kernels.jit import inline, kernel
 from skl1proj._kernels.selection import after, replace_top
 from skl1proj._kernels.simd import VECTOR_BYTES, anywhere, load
 from skl1proj._typing import Array
+from skl1proj.neighbors._kernels.codes import TILE
 
 Rows = Array | sparse.Csr
 

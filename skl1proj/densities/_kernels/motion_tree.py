@@ -21,10 +21,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skl1proj._kernels import counter
-from skl1proj._kernels.density import MAX_DEGREE, Pieces, evaluate, restrict
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.motion import brownian_halves, cauchy_halves
 from skl1proj._typing import Array
+from skl1proj.densities._kernels.density import MAX_DEGREE, Pieces, evaluate, restrict
+from skl1proj.densities._kernels.motion import brownian_halves, cauchy_halves
 
 # The share of the integral of |f|**norm that one node may get wrong. A breakpoint costs
 # one node for each halving, so it is followed much further than a slope.

@@ -1,0 +1,1 @@
+"""The compiled loops of densities and their sketches."""

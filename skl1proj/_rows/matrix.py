@@ -11,8 +11,8 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from skl1proj._checks.cells import refuse_missing
-from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import check_output_size
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels import entries
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.sparse import scatter

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._checks.data import refuse_overflow
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks, run

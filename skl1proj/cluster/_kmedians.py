@@ -14,7 +14,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
-from skl1proj._checks.data import check_data, refuse_overflow
+from skl1proj._checks.data import check_data
 from skl1proj._checks.params import (
     check_int,
     check_option,
@@ -22,6 +22,7 @@ from skl1proj._checks.params import (
     check_real,
     resolve_seed,
 )
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import n_threads
 from skl1proj._typing import FLOATS, KERNEL_TYPES, Array, Data, float_type

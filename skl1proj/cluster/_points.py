@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from skl1proj._checks.data import refuse_overflow
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import check_option, check_output_size
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._parallel import blocks, n_threads, run
 from skl1proj._typing import Array
 from skl1proj.densities._inputs import check_densities

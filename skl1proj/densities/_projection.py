@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
-from skl1proj._checks.data import check_pair, check_sketch_width, refuse_overflow
+from skl1proj._checks.data import check_pair, check_sketch_width
 from skl1proj._checks.params import (
     MAX_COMPONENTS,
     check_int,
@@ -19,6 +19,7 @@ from skl1proj._checks.params import (
     check_promise,
     resolve_seed,
 )
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._parallel import n_threads
 from skl1proj._rows.reading import sample
 from skl1proj._typing import Array

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._checks.data import refuse_overflow
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.entries import REPORTED_PAIRS, random_integers
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import block_bytes, entries_per_row, stack, take

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._checks.data import check_pair, refuse_overflow
+from skl1proj._checks.data import check_pair
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import KERNEL_TYPES, Array, Data, float_type
 from skl1proj.metrics._distance import Distance
-from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._exact import Manhattan, csr_parts
 from skl1proj.metrics._kernels import overlap
 from skl1proj.metrics._search import pairwise
 
@@ -71,7 +72,7 @@ def _fill(A: Data, B: Data, out: Array) -> None:
         opposite = np.zeros_like(same[:1])
     overlap.ratios(_totals(U), _totals(V), same, opposite, out)
     if sp.issparse(A):
-        overlap.mend_sparse(_arrays(A), _arrays(B), out)
+        overlap.mend_sparse(csr_parts(A), csr_parts(B), out)
     else:
         overlap.mend_dense(A, B, out)
 
@@ -80,13 +81,13 @@ def _overlaps(A: Data, B: Data) -> Array:
     if not sp.issparse(A):
         return overlap.dense_overlaps(A, B)
     out = np.zeros((A.shape[0], B.shape[0]))
-    overlap.add_sparse_overlaps(_arrays(A), _arrays(B.tocsc()), out)
+    overlap.add_sparse_overlaps(csr_parts(A), csr_parts(B.tocsc()), out)
     return out
 
 
 def _totals(X: Data) -> Array:
     if sp.issparse(X):
-        return overlap.sparse_totals(_arrays(X))
+        return overlap.sparse_totals(csr_parts(X))
     return overlap.dense_totals(X)
 
 
@@ -122,10 +123,6 @@ def _density(X: Data) -> float:
 
 def _dense(X: Data) -> Array:
     return frozen(X.toarray() if sp.issparse(X) else X, float)
-
-
-def _arrays(X: Data) -> overlap.Compressed:
-    return frozen(X.indptr, np.int64), frozen(X.indices, np.int64), frozen(X.data)
 
 
 def braycurtis_distances(X: Any, Y: Any = None, *, n_jobs: int | None = None) -> Array:

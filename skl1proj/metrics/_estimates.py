@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skl1proj._checks.data import check_pair, refuse_overflow
+from skl1proj._checks.data import check_pair
 from skl1proj._checks.params import check_option
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks

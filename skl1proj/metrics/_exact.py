@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._checks.data import check_pair, refuse_overflow
+from skl1proj._checks.data import check_pair
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels import dense, sparse
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, run

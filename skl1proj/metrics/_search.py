@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import check_output_size
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.selection import push
 from skl1proj._parallel import blocks, run

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._checks.data import check_pair, refuse_overflow
+from skl1proj._checks.data import check_pair
 from skl1proj._checks.params import check_int, resolve_seed
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.simd import aligned
 from skl1proj._parallel import blocks, n_threads, run

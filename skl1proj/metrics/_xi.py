@@ -7,12 +7,8 @@ from typing import Any
 import numpy as np
 from numba import typeof
 
-from skl1proj._checks.data import (
-    check_non_negative,
-    check_pair,
-    check_values,
-    refuse_overflow,
-)
+from skl1proj._checks.data import check_non_negative, check_pair, check_values
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import kernel
 from skl1proj._typing import FLOATS, Array, float_type
 from skl1proj.bounds import _xi

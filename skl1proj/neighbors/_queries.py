@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from skl1proj._base import StoredEstimator
-from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import (
     check_int,
     check_option,
     check_output_size,
     check_real,
 )
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import block_bytes, entries_per_row, take
 from skl1proj._typing import Array, Data, is_dask

@@ -6,8 +6,9 @@ from typing import Any
 import scipy.linalg
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._checks.data import check_data, check_sketch_width, refuse_overflow
+from skl1proj._checks.data import check_data, check_sketch_width
 from skl1proj._checks.params import check_option, check_output_size
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.entries import LAWS
 from skl1proj._rows.matrix import RandomMatrix
 from skl1proj._typing import Array, Data, float_type

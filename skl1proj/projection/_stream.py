@@ -7,13 +7,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import Stored
 from skl1proj._checks.cells import first_rounded, has_large_values, warn_of_integer
-from skl1proj._checks.data import refuse_overflow
 from skl1proj._checks.params import (
     MAX_COMPONENTS,
     check_int,
     check_output_size,
     resolve_seed,
 )
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._rows.matrix import RandomMatrix
 from skl1proj._typing import Array
 from skl1proj.projection._cauchy import CauchyRandomProjection

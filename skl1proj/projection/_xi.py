@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._checks.data import check_data, check_non_negative, refuse_overflow
+from skl1proj._checks.data import check_data, check_non_negative
 from skl1proj._checks.params import check_real
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._rows.center import central_point
 from skl1proj._rows.matrix import RandomMatrix
 from skl1proj._typing import Array, Data, float_type, is_dask

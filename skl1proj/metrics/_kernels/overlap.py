@@ -19,9 +19,9 @@ from skl1proj._kernels.simd import (
     store,
     where,
 )
+from skl1proj._kernels.sparse import Csr
 from skl1proj._typing import Array
 
-Compressed = tuple[Array, Array, Array]
 """The indptr, indices and data of a canonical CSR or CSC matrix."""
 
 _LANES = VECTOR_BYTES // 8
@@ -93,7 +93,7 @@ def dense_overlaps(A: Array, B: Array) -> Array:
 
 
 @kernel
-def add_sparse_overlaps(A: Compressed, columns: Compressed, out: Array) -> None:
+def add_sparse_overlaps(A: Csr, columns: Csr, out: Array) -> None:
     """Add the overlaps of the rows of A with those of a CSC matrix."""
     (indptr, indices, data), (starts, rows, values) = A, columns
     for i in range(len(out)):
@@ -119,7 +119,7 @@ def dense_totals(X: Array) -> Array:
 
 
 @kernel
-def sparse_totals(X: Compressed) -> Array:
+def sparse_totals(X: Csr) -> Array:
     """Sum each row."""
     out = np.zeros(len(X[0]) - 1)
     for i in range(len(out)):
@@ -164,7 +164,7 @@ def mend_dense(A: Array, B: Array, out: Array) -> None:
 
 
 @kernel
-def mend_sparse(A: Compressed, B: Compressed, out: Array) -> None:
+def mend_sparse(A: Csr, B: Csr, out: Array) -> None:
     """Do as `mend_dense` for CSR matrices."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._checks.data import ResultOverflowError
+from skl1proj._checks.results import ResultOverflowError
 from skl1proj._rows.matrix import Center, RandomMatrix
 from skl1proj._rows.reading import stack, take
 from skl1proj._typing import Array, Data, is_dask

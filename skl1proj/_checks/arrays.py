@@ -1,0 +1,158 @@
+"""Turn one array, frame or sparse matrix in memory into what the kernels read.
+
+There are three steps: `readable`, `convert` and `canonical`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from skl1proj._checks.cells import (
+    column_names,
+    refuse_missing,
+)
+from skl1proj._checks.params import check_output_size
+from skl1proj._typing import FLOATS, Array, Data, float_type
+
+_UNCHECKED = {"ensure_all_finite": False}
+
+
+def readable(X: Any, name: str) -> Any:
+    """Refuse or convert what `check_array` would misread."""
+    if type(X) is np.ndarray and X.dtype.kind in "biuf":
+        return X
+    _refuse_text_columns(X, name)
+    fills = {getattr(dtype, "fill_value", 0) for dtype in _column_types(X)}
+    if not fills <= {0} and hasattr(X, "sparse"):
+        X = X.sparse.to_dense()  # SciPy can leave out only zeros
+    if np.ma.is_masked(X):
+        raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
+    _refuse_missing_dates(X, name)
+    X = as_scipy(X)
+    if sp.issparse(X) and X.ndim == 2 and X.format in ("csr", "csc"):
+        _refuse_stray_indices(X, name)
+    # First, for DOK and LIL cannot be checked for NaN.
+    return X.tocsr() if sp.issparse(X) and X.ndim == 2 else X
+
+
+def _refuse_stray_indices(X: Any, name: str) -> None:
+    """SciPy builds a matrix from any indices, and a kernel would follow them."""
+    size, starts = X.shape[X.format == "csr"], X.indptr
+    unsigned = X.indices[: starts[-1]].view(f"u{X.indices.itemsize}")
+    if unsigned.max(initial=0) >= max(size, 1) or (starts[1:] < starts[:-1]).any():
+        raise ValueError(
+            f"The sparse matrix {name} has indices outside its shape {X.shape}, or an "
+            "indptr that decreases. Check the arrays and the shape it was built from."
+        )
+
+
+def as_scipy(X: Any) -> Any:
+    """Convert an array of the PyData `sparse` package, which Dask recommends."""
+    return X.to_scipy_sparse() if hasattr(type(X), "to_scipy_sparse") else X
+
+
+def convert(
+    X: Any,
+    estimator: BaseEstimator | None,
+    reset: bool,
+    name: str,
+    options: dict[str, Any],
+    first_row: int = 0,
+) -> Data:
+    """Call scikit-learn's check, and put its complaints about values in our words."""
+    if _is_clean(X, **options):  # its many questions take longer than a small call
+        known = getattr(estimator, "n_features_in_", None) == X.shape[1]
+        settled = known and not (reset or hasattr(estimator, "feature_names_in_"))
+        if estimator is not None and not settled:
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
+        return X
+    options = {**options, "accept_sparse": "csr"}
+    try:
+        if estimator is None:
+            return check_array(X, input_name=name, **options)
+        return validate_data(estimator, X, reset=reset, **options)
+    except TypeError:
+        _refuse_mixed_dates(X, name)
+        raise
+    except ValueError as error:
+        if "contains NaN" in str(error) or "contains infinity" in str(error):
+            values = check_array(X, accept_sparse="csr", dtype=FLOATS, **_UNCHECKED)
+            refuse_missing(values, name, column_names(X), first_row)
+        raise
+
+
+def _is_clean(X: Any, dtype: Any, ensure_all_finite: Any = True, **more: Any) -> bool:
+    """Tell an array that `check_array` would return as it is."""
+    if more or not (type(X) is np.ndarray and X.ndim == 2 and X.size):
+        return False
+    if X.dtype not in dtype:
+        return False
+    if X.dtype.kind != "f" or not ensure_all_finite or get_config()["assume_finite"]:
+        return True
+    with np.errstate(over="ignore", invalid="ignore"):
+        return math.isfinite(X.sum())
+
+
+def canonical(X: Data, sparse: bool, name: str) -> Data:
+    """Return a plain array or, if `sparse`, a CSR array with sorted, unique entries."""
+    if not sp.issparse(X):
+        return np.asarray(X)
+    X = sp.csr_array(X, dtype=float_type(X))
+    if not sparse:
+        return densify(X, name)
+    if not X.has_canonical_format:
+        # Transposing twice sorts by counting, at a cost that grows with the width.
+        X = X.tocsc().tocsr() if X.shape[1] < X.nnz else X.copy()
+        X.sum_duplicates()
+    return X
+
+
+def densify(X: Any, name: str) -> Array:
+    """Make sparse data dense, unless it would pass the size limit."""
+    check_output_size(X.shape, X.dtype, f"{name} should hold sketches, not raw data.")
+    return X.toarray()
+
+
+def _column_types(X: Any) -> list[Any]:
+    return list(X.dtypes) if hasattr(X, "columns") and hasattr(X, "dtypes") else []
+
+
+def _refuse_missing_dates(X: Any, name: str) -> None:
+    """NumPy would turn NaT into the number -2**63."""
+    dtypes = _column_types(X) or [getattr(X, "dtype", None)]
+    if all(getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes):
+        dates = np.asarray(X)
+        if dates.ndim == 2 and (missing := dates != dates).any():
+            names = column_names(X)
+            refuse_missing(np.where(missing, np.nan, 0), name, names)
+
+
+def _refuse_mixed_dates(X: Any, name: str) -> None:
+    for position, dtype in enumerate(_column_types(X)):
+        if getattr(dtype, "kind", "") in ("m", "M"):
+            raise TypeError(
+                f"Column {X.columns[position]!r} of {name} holds dates or durations. "
+                "Turn it into numbers in the unit that it should count in, such as "
+                "(column - column.min()) / pd.Timedelta(days=1)."
+            ) from None
+
+
+def _refuse_text_columns(X: Any, name: str) -> None:
+    """Name a data frame's first text column; NumPy would parse it, or not say which."""
+    for position, dtype in enumerate(_column_types(X)):
+        if getattr(dtype, "kind", "O") in "biuf":
+            continue
+        column = X.columns[position]
+        values = X.iloc[:, position] if hasattr(X, "iloc") else X[column]
+        text = next((v for v in values.head(100) if isinstance(v, str | bytes)), None)
+        if text is not None:
+            raise ValueError(
+                f"Column {column!r} of {name} holds text (the string {text!r}). Drop "
+                "it, or encode it as numbers, for example with OneHotEncoder."
+            )

@@ -18,7 +18,7 @@ from skl1proj.projection import (
 )
 from skl1proj.trace import HutchinsonTrace
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CauchyAccumulator",

@@ -376,9 +376,10 @@ class L1NeighborsTransformer(
             self._index = _storage.restored(state["_index"])
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
-        state |= {"metric": "manhattan", "codes": "auto", "symmetric": False}
-        if "n_samples_fit_" in state:
-            _storage.from_format_1(state)
+        if version < 2:
+            state |= {"metric": "manhattan", "codes": "auto", "symmetric": False}
+            if "n_samples_fit_" in state:
+                _storage.from_format_1(state)
 
     def __dask_tokenize__(self) -> Any:
         """Name this search for Dask, without computing the arrays that it reads."""

@@ -14,6 +14,10 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 
 Split = tuple[Any, Any]
 
+CACHE = Path(__file__).parent / "cache"
+PHOTOGRAPHS = [Path("/usr/share/wallpapers"), Path("/usr/share/backgrounds/mate")]
+WORD_MODEL = "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2"
+
 
 def patches(n: int, n_queries: int, side: int = 64, dtype: type = np.float32) -> Split:
     """Cut colour patches at random from the two photographs in scikit-learn."""
@@ -44,6 +48,53 @@ def fashion_mnist(n: int, n_queries: int, dtype: type = np.float32) -> Split:
         return images[:count].astype(dtype)
 
     return read("train", n), read("t10k", n_queries)
+
+
+def _held_out(rows: Any, n: int, n_queries: int) -> Split:
+    """Draw queries at random, and up to n of the other rows."""
+    order = np.random.default_rng(0).permutation(len(rows))
+    return np.float32(rows[order[n_queries:][:n]]), np.float32(rows[order[:n_queries]])
+
+
+def _sift_descriptors() -> Any:
+    import cv2
+
+    largest: dict[Path, Path] = {}  # a wallpaper may come in several sizes
+    files = [f for folder in PHOTOGRAPHS for f in sorted(folder.rglob("*.[jp][pn]g"))]
+    for file in sorted(files, key=lambda file: file.stat().st_size):
+        if "screenshot" not in file.name and not file.is_symlink():
+            sizes = "contents" in file.parts
+            name = file.parents[2] if sizes else file.with_name(file.stem.split("_")[0])
+            largest[name] = file
+    if not largest:
+        raise SystemExit("Install plasma-workspace-wallpapers and mate-backgrounds.")
+    detector, found = cv2.SIFT_create(100_000, contrastThreshold=0.008), []
+    for file in sorted(largest.values()):
+        photo = cv2.imread(str(file), cv2.IMREAD_GRAYSCALE)
+        shrink = min(1, 3_600 / max(photo.shape))
+        photo = cv2.resize(photo, None, None, shrink, shrink, cv2.INTER_AREA)
+        descriptors = detector.detectAndCompute(photo, None)[1]
+        found += [] if descriptors is None else [np.uint8(descriptors)]
+    return np.concatenate(found)
+
+
+def sift(n: int, n_queries: int) -> Split:
+    """Describe points in the desktop photographs of KDE and MATE, by OpenCV's SIFT."""
+    path = CACHE / "sift.npy"
+    if not path.exists():
+        CACHE.mkdir(exist_ok=True)
+        np.save(path, _sift_descriptors())
+    return _held_out(np.load(path), n, n_queries)
+
+
+def word_vectors(n: int, n_queries: int, model: str = WORD_MODEL) -> Split:
+    """Read the token embeddings of a language model, from Hugging Face."""
+    from huggingface_hub import hf_hub_download
+    from safetensors import safe_open
+
+    with safe_open(hf_hub_download(model, "model.safetensors"), "np") as weights:
+        vectors = weights.get_tensor("embeddings.word_embeddings.weight")
+    return _held_out(vectors, n, n_queries)
 
 
 def text(n: int, n_queries: int) -> Split:

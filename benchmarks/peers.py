@@ -10,6 +10,7 @@ from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
 from skl1proj import L1NeighborsTransformer
+from skl1proj.neighbors._indexes.ranking import paired
 
 NEIGHBORS = 10
 threadpool_limits(THREADS)
@@ -47,19 +48,40 @@ class Hnsw:
         options = faiss.SearchParametersHNSW(efSearch=effort)
         return self.index.search(Q, NEIGHBORS, params=options)[1]
 
-    def least_effort(self, Q: np.ndarray, enough: Callable[[Any], bool]) -> int | None:
-        """Find the least efSearch, to within 10%, whose results are `enough`."""
-        low, high = NEIGHBORS, 2 * NEIGHBORS
-        while not enough(self.query(Q, high)):
-            low, high = high, 2 * high
-            if high > 1_500:
-                return None
-        while high > 1.1 * low + 1:
-            middle = (low + high) // 2
-            low, high = (
-                (low, middle) if enough(self.query(Q, middle)) else (middle, high)
-            )
-        return high
+
+class FastScan:
+    """faiss's fastest index, which is Euclidean, with its candidates re-ranked in L1.
+
+    faiss cannot re-rank in another metric, so our own compiled loop does it.
+    """
+
+    def __init__(self, X: np.ndarray, n_cells: int) -> None:
+        self.X, kind = X, f"IVF{n_cells},PQ{X.shape[1] // 2}x4fs"
+        self.index = faiss.index_factory(X.shape[1], kind)
+        train = timed(lambda: self.index.train(X[: 64 * n_cells]))[0]
+        self.fit_seconds = train + timed(lambda: self.index.add(X))[0]
+
+    def query(self, Q: np.ndarray, n_candidates: int, effort: int) -> np.ndarray:
+        self.index.nprobe = effort
+        found = self.index.search(Q, n_candidates)[1].clip(0)
+        queries = np.repeat(np.arange(len(Q)), n_candidates)
+        exact = paired(Q, self.X, queries, found.ravel(), THREADS).reshape(found.shape)
+        return np.take_along_axis(
+            found, exact.argpartition(NEIGHBORS)[:, :NEIGHBORS], 1
+        )
+
+
+def least_effort(enough: Callable[[int], bool], low: int, most: int) -> int | None:
+    """Find the least effort that is `enough`, to within 5%, or None up to `most`."""
+    high = 2 * low
+    while not enough(high):
+        low, high = high, 2 * high
+        if high > most:
+            return None
+    while high > 1.05 * low + 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
 
 
 def faiss_seconds(X: Any, Q: Any, n_timed: int) -> float:

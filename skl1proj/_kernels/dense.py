@@ -135,51 +135,6 @@ def pair(A: Array, i: int, B: Array, j: int, soon: int) -> float:
     return result
 
 
-@inline
-def _stretch_distance(A: Array, a: int, B: Array, b: int, steps: int) -> float:
-    """Sum the gaps of twice `steps` vectors, from the flat positions a and b."""
-    lanes = VECTOR_BYTES // A.itemsize
-    even = odd = gaps(full(A, 0), full(A, 0))
-    for step in range(steps):
-        c = 2 * lanes * step
-        even = even + gaps(load(A, a + c), load(B, b + c))
-        odd = odd + gaps(load(A, a + c + lanes), load(B, b + c + lanes))
-    return total(even + odd)
-
-
-@kernel
-def _add_paired(
-    A: Array, B: Array, first: Array, second: Array, left: Array, out: Array
-) -> None:
-    width, step = A.shape[1], 2 * VECTOR_BYTES // A.itemsize
-    whole, stretch = width - width % step, left.shape[1]
-    for start in range(0, whole, stretch):
-        length = min(stretch, whole - start)
-        for i in range(len(A)):
-            for c in range(0, length, step // 2):
-                store(left, i * length + c, load(A, i * width + start + c))
-        for pair in range(len(out)):
-            a, b = first[pair] * length, second[pair] * width + start
-            out[pair] += _stretch_distance(left, a, B, b, length // step)
-    for pair in range(len(out)):
-        u, v, rest = A[first[pair]], B[second[pair]], 0.0
-        for c in range(np.uint64(whole), np.uint64(width)):
-            rest += abs(np.float64(u[c]) - np.float64(v[c]))
-        out[pair] += rest
-
-
-def paired_manhattan(A: Array, B: Array, first: Array, second: Array) -> Array:
-    """Compute L1 distances of ``A[first]`` and ``B[second]``, rounded as `manhattan`.
-
-    It goes a stretch of columns at a time. If A has few rows and `second` is sorted,
-    A's stretch stays in the cache, and each row of B comes from memory only once.
-    """
-    out = np.zeros(len(first))
-    left = aligned((len(A), _STRETCH_BYTES // A.itemsize), A.dtype)
-    _add_paired(A, B, first, second, left, out)
-    return out
-
-
 @kernel(reorder=True)
 def paired_powers(
     A: Array, B: Array, first: Array, second: Array, p: float, out: Array

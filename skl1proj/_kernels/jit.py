@@ -16,6 +16,15 @@ from skl1proj._typing import Array
 # No "fastmath": the kernels rely on infinities, and on the order of their sums.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
+INLINED = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+    **_OPTIONS,
+}
+"""The options of `inline`, for helpers that numba's `overload` chooses by type."""
+
 
 def kernel(
     function: Any = None, *, reorder: bool = False, allocates: bool = True
@@ -39,8 +48,7 @@ def inline(function: Callable[..., Any]) -> Any:
     It may neither create nor return an array: reference counting is off, because its
     calls would push the vectors out of their registers.
     """
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return _dispatcher(function, forceinline=True, **bare, **_OPTIONS)
+    return _dispatcher(function, **INLINED)
 
 
 def frozen(array: Any, dtype: Any = None) -> Array:

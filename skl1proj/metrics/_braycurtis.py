@@ -21,7 +21,7 @@ _COPIED_ENTRIES = 2**20
 _SHARED = 0.1
 
 
-class BrayCurtis(Distance):
+class UnboundedBrayCurtis(Distance):
     """Σ|u - v| / Σ|u + v|, and 0 for two rows of zeros.
 
     Blocks are final float64 distances. Their bits depend on the values of the two rows
@@ -40,13 +40,12 @@ class BrayCurtis(Distance):
             B = _dense(B)
             for rows in blocks(len(out), _COPIED_ENTRIES / max(B.shape)):
                 _fill(_dense(A[rows]), B, out[rows])
-        if out.max() == np.inf:
-            raise ValueError(
-                "The Bray-Curtis distance between a row and its negative divides by "
-                "zero. It is meant for counts and shares: pass non-negative data, or "
-                "use the Manhattan distance."
-            )
-        return refuse_overflow(out, "sums of the rows")
+        refuse_overflow(out.min(initial=0), "sums of the rows")  # they give NaN
+        return out
+
+    def checked(self, distances: Array) -> Array:
+        """Let infinity pass: it is the distance of a row from its own negative."""
+        return distances
 
     def pair_cost(self, B: Data) -> float:
         per_entry = 0.2 if sp.issparse(B) else 0.005 if B.dtype == np.uint8 else 0.04
@@ -54,6 +53,20 @@ class BrayCurtis(Distance):
 
     def block_rows(self, B: Data) -> int:
         return 1024 if sp.issparse(B) else super().block_rows(B)
+
+
+class BrayCurtis(UnboundedBrayCurtis):
+    """The same for matrices and means of distances, which an infinite one spoils."""
+
+    def block(self, A: Data, B: Data) -> Array:
+        out = super().block(A, B)
+        if out.max() == np.inf:
+            raise ValueError(
+                "The Bray-Curtis distance between a row and its negative divides by "
+                "zero. It is meant for counts and shares: pass non-negative data, or "
+                "use the Manhattan distance."
+            )
+        return out
 
 
 def _of_bytes(A: Array, B: Array) -> Array:

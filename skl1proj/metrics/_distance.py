@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from skl1proj._checks.results import refuse_overflow
 from skl1proj._typing import Array, Data
 
 
@@ -17,6 +18,10 @@ class Distance(ABC):
     def finish(self, values: Array, width: int) -> Array:
         """Turn values from `block`, for rows of this width, into distances."""
         return values
+
+    def checked(self, distances: Array) -> Array:
+        """Return finished distances, unless they have overflowed."""
+        return refuse_overflow(distances, "distances")
 
     @abstractmethod
     def pair_cost(self, B: Data) -> float:

@@ -81,24 +81,27 @@ def nearest(
     count: int,
     n_jobs: int | None = None,
     label: str | None = None,
-    ordered: bool = True,
+    allowed: Array | None = None,
 ) -> tuple[Array, Array]:
     """Find up to `count` nearest rows of B for each row of A.
 
-    Return their values, not yet finished, and their indices: in order of both, unless
-    the caller can do without `ordered` results.
+    Return their values, not yet finished, and their indices, in order of both. With a
+    mask, only the `allowed` rows of B count.
     """
-    values = np.full((A.shape[0], min(count, B.shape[0])), np.inf)
+    n_rows = B.shape[0] if allowed is None else np.count_nonzero(allowed)
+    values = np.full((A.shape[0], min(count, n_rows)), np.inf)
     indices = np.full(values.shape, np.iinfo(np.intp).max)
     locks: dict[int, threading.Lock] = {}
 
     def keep(rows: slice, columns: slice, block: Array) -> None:
+        if allowed is not None:
+            block = np.where(allowed[columns], block, np.nan)  # NaN ranks nowhere
         block = frozen(block)
         with locks.setdefault(rows.start, threading.Lock()):
             push(block, columns.start, values[rows], indices[rows])
 
     _scan(distance, A, B, keep, n_jobs, label)
-    return smallest(values, indices, count) if ordered else (values, indices)
+    return smallest(values, indices, count)
 
 
 def smallest(values: Array, indices: Array, count: int) -> tuple[Array, Array]:
@@ -142,13 +145,15 @@ def within(
     radii: Array,
     n_jobs: int | None = None,
     label: str | None = None,
+    allowed: Array | None = None,
 ) -> tuple[Array, ...]:
-    """List the rows of A, rows of B and distances of pairs within A's `radii`."""
+    """List the rows of A, `allowed` rows of B and distances of pairs within `radii`."""
     matches = Matches()
 
     def keep(rows: slice, columns: slice, block: Array) -> None:
-        block = refuse_overflow(distance.finish(block, A.shape[1]), "distances")
-        i, j = np.nonzero(block <= radii[rows, None])
+        block = distance.checked(distance.finish(block, A.shape[1]))
+        inside = block <= radii[rows, None]
+        i, j = np.nonzero(inside if allowed is None else inside & allowed[columns])
         matches.add(i + rows.start, j + columns.start, block[i, j])
 
     _scan(distance, A, B, keep, n_jobs, label)

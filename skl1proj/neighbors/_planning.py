@@ -1,31 +1,39 @@
 """Choose the kind of index, from a sample of the rows and a model of the costs."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._kernels.jit import frozen
+from skl1proj._rows.center import central_point
 from skl1proj._rows.reading import stack
-from skl1proj._typing import Data, is_dask
-from skl1proj.neighbors._calibration import calibrate
+from skl1proj._typing import Array, Data, is_dask
+from skl1proj.bounds import l1_min_dim
 from skl1proj.neighbors._costs import LEAST_GAIN, TREE_COLUMNS, Costs
-from skl1proj.neighbors._fixed_effort import plan_fixed_effort
-from skl1proj.neighbors._indexes.base import Index, Work
-from skl1proj.neighbors._indexes.cells import Cells
+from skl1proj.neighbors._indexes.base import ALONE, Index, Work
+from skl1proj.neighbors._indexes.cells import Cells, Effort
+from skl1proj.neighbors._indexes.centers import divide
+from skl1proj.neighbors._indexes.copies import Copies
 from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.partitioned import LazyPartitioned, Partitioned
+from skl1proj.neighbors._indexes.pooled import Outcome
 from skl1proj.neighbors._indexes.scan import PlainScan, scan
-from skl1proj.neighbors._indexes.sketches import RerankedSketches, Sketches
+from skl1proj.neighbors._indexes.sketches import Sketches
 from skl1proj.neighbors._indexes.tree import Tree, fits_tree
+from skl1proj.neighbors._recall import Probe, recall_of_sketches
 from skl1proj.neighbors._settings import Settings
 from skl1proj.neighbors._trials import Sample, Trial, generator
 
-_BUILDS = 2  # the most codes on which cells are built and measured
+_SAMPLED_COLUMNS = (512, 1024, 2048)
+_CAUCHY_LENGTHS = (128, 256)
+_SKETCH_ERROR = 0.2  # sizes the sketches of rerank=False, as it does a projection's
 
 
 class LowRecallWarning(UserWarning):
-    """A search at a fixed effort finds fewer neighbours than `target_recall` asks.
+    """Explicit settings keep a search from finding what `target_recall` asks.
 
     Examples
     --------
@@ -38,85 +46,133 @@ class LowRecallWarning(UserWarning):
 
 def plan(X: Data, settings: Settings, work: Work) -> Index:
     """Build the index that serves these settings best."""
-    if settings.keeps_rows and hasattr(X, "flags"):
-        X = frozen(X)  # re-ranking reads whole rows
-    if settings.fixed_effort and settings.algorithm != "exact":
-        if (index := plan_fixed_effort(X, settings, work)) is not None:
-            return index
-        settings = settings._replace(algorithm="exact")
+    if not settings.keeps_rows:
+        return _sketches(X, settings, work)
     if is_dask(X):
-        return LazyPartitioned.build(X, partial(plan, settings=settings, work=Work()))
+        return LazyPartitioned.build(X, partial(plan, settings=settings, work=ALONE))
+    X = X if sp.issparse(X) else frozen(X)  # the kernels read whole rows
     if settings.metric != "manhattan":
         return PlainScan(X, settings.metric)
-    forced = settings.algorithm == "sketch"
-    if not forced:
+    copies = Copies.among(X)
+    shown = copies.shown(None, settings.n_neighbors + 1)
+    return copies.hidden_in(_manhattan_index(X, shown, settings, work))
+
+
+def _manhattan_index(
+    X: Data, shown: Array | None, settings: Settings, work: Work
+) -> Index:
+    if settings.algorithm != "sketch":
         if sp.issparse(X):
             return Inverted.restore(X, work)
         if X.shape[1] <= TREE_COLUMNS and fits_tree(X):
             return Tree.restore(X)
         if settings.algorithm == "exact" or settings.target == 1:
             return scan(X, work)
-    return _cells(X, settings, work) or scan(X, work)
+    return _cells(X, shown, settings, work) or scan(X, work)
 
 
-def _options(X: Data, codes: str) -> list[tuple[str, int]]:
-    """List the codes worth a try. On wide rows, none exceeds a quarter of float32."""
-    width = X.shape[1]
-    options = [("bytes", length) for length in (512, 1024, 2048) if 2 * length <= width]
-    options += [("bytes", width), ("cauchy", 128)]
-    options += [("cauchy", 256)] if width >= 1024 else []
-    wanted = "cauchy" if sp.issparse(X) else codes
-    return [option for option in options if wanted in ("auto", option[0])]
+def _cells(
+    X: Data, shown: Array | None, settings: Settings, work: Work
+) -> Cells | None:
+    """Build cells on the best codes, or None if the exact scan would do as well.
 
-
-def _cells(X: Data, settings: Settings, work: Work) -> Cells | None:
-    """Build cells on the best codes, or None if the exact scan would do as well."""
-    count, target, seed = settings.n_neighbors, settings.target, settings.seed
-    costs, forced = Costs(X, X.shape[0]), settings.algorithm == "sketch"
-    hopes = {
-        option: costs.cells(*option, count) for option in _options(X, settings.codes)
-    }
-    if not forced and LEAST_GAIN * min(hopes.values()) >= costs.scan(count):
+    Unless cells were asked for, they must beat the scan three times: with perfect
+    codes, with the codes as they did on a sample, and as they were built.
+    """
+    count, costs = settings.n_neighbors, Costs(X)
+    optional = settings.algorithm != "sketch"
+    best_case = {code: costs.cells(*code, count) for code in _options(X, settings)}
+    if optional and LEAST_GAIN * min(best_case.values()) >= costs.scan(count):
         return None
 
-    rows = Sample(X, target, seed, work)
+    rows = Sample(X, settings.target, settings.seed, work)
+    expected, trial = _best_trial(rows, best_case, costs, settings)
+    if not optional:
+        return _built(X, trial, shown, settings, work)[0]
+    exact = costs.scan(costs.refined(rows.bound().candidates_per_neighbor, count))
+    if LEAST_GAIN * expected >= exact:
+        return None
 
-    trials: list[tuple[float, Trial]] = []
-    for name, length in sorted(hopes, key=hopes.__getitem__):
-        # Measuring cannot help codes that would lose even if they were perfect.
-        if not trials or hopes[name, length] < 0.8 * trials[0][0]:
-            trial = (rows.bytes if name == "bytes" else rows.cauchy)(length)
-            trials.append(
-                (costs.cells(name, length, costs.reranked(trial.crowds, count)), trial)
-            )
-            trials.sort(key=lambda entry: entry[0])
+    cells, spent = _built(X, trial, shown, settings, work)
+    effort = spent.scanned.mean(), spent.refined.mean()
+    cost = costs.query(trial.codes.name, trial.codes.length, *effort)
+    cost += np.mean(~spent.settled) * exact
+    pays = cells.recall >= settings.target and LEAST_GAIN * cost < exact
+    return cells if pays else None
 
-    exact = math.inf if forced else costs.scan(count)
-    if LEAST_GAIN * trials[0][0] >= exact:
-        exact = costs.scan(costs.reranked(rows.bound().crowds, count))
-    best, least = None, exact / LEAST_GAIN
-    for expected, trial in trials[:_BUILDS]:
-        if expected >= least:
+
+def _options(X: Data, settings: Settings) -> list[tuple[str, int]]:
+    """List the codes worth a try. On wide rows, none exceeds a quarter of float32."""
+    if settings.n_components:
+        return [("cauchy", settings.n_components)]
+    width, shortest = X.shape[1], _CAUCHY_LENGTHS[0]
+    options = {
+        "bytes": [*(k for k in _SAMPLED_COLUMNS if 2 * k <= width), width],
+        "cauchy": [k for k in _CAUCHY_LENGTHS if 4 * k <= width] or [shortest],
+    }
+    wanted = "cauchy" if sp.issparse(X) else settings.codes
+    return [(n, k) for n in options if wanted in ("auto", n) for k in options[n]]
+
+
+def _best_trial(
+    rows: Sample,
+    best_case: dict[tuple[str, int], float],
+    costs: Costs,
+    settings: Settings,
+) -> tuple[float, Trial]:
+    """Try codes, the most promising first. Return the best, with their expected cost."""
+    tried: list[tuple[float, Trial]] = []
+    for name, length in sorted(best_case, key=best_case.__getitem__):
+        if any(cost <= LEAST_GAIN * best_case[name, length] for cost, _ in tried):
+            break  # these could gain little, even if they were perfect
+        trial = (rows.bytes if name == "bytes" else rows.cauchy)(length)
+        refined = costs.refined(trial.candidates_per_neighbor, settings.n_neighbors)
+        tried.append((costs.cells(name, length, refined), trial))
+    return min(tried, key=lambda entry: entry[0])
+
+
+def _built(
+    X: Data, trial: Trial, shown: Array | None, settings: Settings, work: Work
+) -> tuple[Cells, Outcome]:
+    """Build cells, and measure their recall. Raise the effort while that falls short."""
+    coded = trial.codes.encode(X, work.n_jobs, work.label("Sketching"))
+    table = divide(trial.codes, coded, generator(settings.seed, 0), work)
+    del coded
+    efforts = Effort.for_target(
+        settings.target, trial.slope, trial.sigmas, settings.n_candidates
+    )
+    cells = Cells(X, trial.codes, table, efforts[0])
+    seen = cells if shown is None else cells.masked(shown)
+    probe = Probe(seen, settings, work)
+    for effort in efforts:
+        recall, spent = probe.measure(replace(seen, effort=effort))
+        if effort.n_candidates or recall >= settings.target:
             break
-        cells = Cells.build(X, trial.codes, generator(seed, 0), work)
-        cells, trace = calibrate(cells, trial, count, target, seed, work)
-        spent = trace.scanned.mean(), trace.reranked.mean()
-        cost = costs.query(trial.codes.name, trial.codes.length, *spent)
-        cost += trace.gave_up.mean() * costs.scan(count)
-        if cost < least:
-            best, least = cells, cost
-    return best
+    n_refined = math.ceil(np.where(spent.settled, spent.refined, X.shape[0]).mean())
+    return replace(cells, effort=effort, recall=recall, n_refined=n_refined), spent
+
+
+def _sketches(X: Data, settings: Settings, work: Work) -> Sketches:
+    """Store sketches alone: those given, or those of the rows, with their recall."""
+    seed, method = settings.seed, settings.method
+    if settings.precomputed:
+        return Sketches(None, None, None, seed, method).with_sketches(X)
+    index = Sketches(None, None, central_point(X, seed), seed, method)
+    dtype = np.float32 if X.dtype in (np.float32, np.uint8) else np.float64
+    length = settings.n_components or l1_min_dim(eps=_SKETCH_ERROR)
+    index = index.with_sketches(index.sketch(X, work, length, dtype))
+    return replace(index, recall=recall_of_sketches(index, X, settings, work))
 
 
 def extend(index: Index, X: Data, settings: Settings, work: Work) -> Index:
     """Return an index with the rows X added. It keeps X, so the caller must not.
 
-    New rows form a part of their own, planned on them alone, so no drift can outdate a
-    calibration. A part is merged with the one before once it is half as large, so a
-    row is indexed, and a query searches parts, a logarithmic number of times.
+    New rows form a part of their own, planned on them alone, so that no drift can
+    outdate its codes. A part is merged with the one before once it is half as large. So
+    a row is indexed, and a query searches parts, a logarithmic number of times.
     """
     if isinstance(index, Sketches):
-        return _extend_sketches(index, X, settings, work)
+        return index.add(X, work)
     parts = list(index.parts if isinstance(index, Partitioned) else [index])
     merged, n_rows = [X], X.shape[0]
     while parts and parts[-1].n_rows <= 2 * n_rows:
@@ -124,20 +180,6 @@ def extend(index: Index, X: Data, settings: Settings, work: Work) -> Index:
         merged.insert(0, parts.pop().rows)
     if not parts:
         return plan(stack(merged), settings, work)
-    exact = settings.fixed_effort or settings.algorithm == "exact"
-    own = settings._replace(algorithm="exact" if exact else "auto")
-    return Partitioned((*parts, plan(stack(merged), own, work)))
-
-
-def _extend_sketches(index: Sketches, X: Data, settings: Settings, work: Work) -> Index:
-    total = index.n_rows + X.shape[0]
-    if isinstance(index, RerankedSketches) and total >= 2 * index.planned_rows:
-        return plan(stack([index.all_rows(), X]), settings, work)
-    return index.add(X, work)
-
-
-def settle(index: Sketches, settings: Settings, work: Work) -> Index:
-    """Join the chunks that wait, and plan anew if they have added over 5%."""
-    if isinstance(index, RerankedSketches) and index.n_rows > 1.05 * index.planned_rows:
-        return plan(index.all_rows(), settings, work)
-    return index.joined()
+    if settings.algorithm == "sketch":  # a small part is better searched exactly
+        settings = settings._replace(algorithm="auto")
+    return Partitioned.restore([*parts, plan(stack(merged), settings, work)])

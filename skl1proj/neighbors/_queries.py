@@ -15,14 +15,15 @@ from skl1proj._checks.params import (
     check_output_size,
     check_real,
 )
-from skl1proj._checks.results import refuse_overflow
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import block_bytes, entries_per_row, take
 from skl1proj._typing import Array, Data, is_dask
+from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._search import Matches
 from skl1proj.neighbors import _graphs
 from skl1proj.neighbors._graphs import MODES, Edges
 from skl1proj.neighbors._indexes.base import Found, Index, Work
+from skl1proj.neighbors._recall import recall
 
 
 class NeighborQueries(StoredEstimator, ABC):
@@ -30,59 +31,84 @@ class NeighborQueries(StoredEstimator, ABC):
 
     n_neighbors: int | None
     radius: float | None
-    n_samples_fit_: int
     _float32: bool
 
     @abstractmethod
-    def _fitted_index(self) -> Index:
-        """Return the fitted index."""
+    def _searched(self, among: Any) -> Index:
+        """Return a view of the fitted index, with only the rows that may be found."""
 
     @abstractmethod
     def _check_data(self, X: Any, *, reset: bool = False) -> Data:
         """Validate training rows or queries."""
 
     @abstractmethod
+    def _distance(self) -> Distance:
+        """Return the distance that was fitted."""
+
+    @abstractmethod
     def _work(self) -> Work:
         """Return how to run a call."""
 
-    def _queries(self, X: Any) -> tuple[Index, Data]:
+    def _queries(self, X: Any, among: Any) -> tuple[Index, Data]:
         """Return the index, and the validated queries or None for its own rows."""
-        return self._fitted_index(), None if X is None else self._check_data(X)
+        return self._searched(among), None if X is None else self._check_data(X)
 
     def _batches(
         self, index: Index, Q: Data, count: int
     ) -> Iterator[tuple[slice, Data]]:
         """Yield positions, and the queries there in memory."""
         read = index.own_rows if Q is None else partial(take, Q)
-        m = self.n_samples_fit_ if Q is None else Q.shape[0]
-        first = Q if m == 1 and Q is not None and not is_dask(Q) else read(slice(0, 1))
+        m = index.n_rows if Q is None else Q.shape[0]
+        first = read(slice(0, 1))
         row_bytes = index.query_bytes(first, count)
         if Q is None or is_dask(Q):  # reading them may copy them
             row_bytes += entries_per_row(first) * (
                 1 if index.holds_rows and Q is None else 8
             )
         for batch in blocks(m, block_bytes(2**28) / row_bytes):
-            yield batch, first if m == 1 else read(batch)
+            yield batch, read(batch)
 
     def _nearest(self, index: Index, Q: Data, count: int) -> Found:
-        if count > self.n_samples_fit_:
-            raise ValueError(
-                f"The query needs {count} training rows, counting a row's own place "
-                f"where it has one, but n_samples_fit = {self.n_samples_fit_}. Lower "
-                "n_neighbors."
-            )
-        shape = self.n_samples_fit_ if Q is None else Q.shape[0], count
+        """Find `count` neighbours. With Q None, each training row may find itself."""
+        _check_count(index, count)
+        if isinstance(Q, np.ndarray) and len(Q) == 1:  # spare it the batches
+            distances, indices = index.nearest(Q, count, self._work())
+            return self._distance().checked(distances), indices
+        shape = index.n_rows if Q is None else Q.shape[0], count
         check_output_size((*shape, 2), float, "Ask for fewer neighbours or rows.")
-        distances, indices = np.empty(shape), np.empty(shape, np.intp)
-        for batch, rows in self._batches(index, Q, count):
-            distances[batch], indices[batch] = index.nearest(rows, count, self._work())
-        return refuse_overflow(distances, "distances"), indices
+        found = index.graph(count, self._work()) if Q is None else None
+        if found is None:
+            found = np.empty(shape), np.empty(shape, np.intp)
+            for batch, rows in self._batches(index, Q, count):
+                found[0][batch], found[1][batch] = index.nearest(
+                    rows, count, self._work()
+                )
+        return self._distance().checked(found[0]), found[1]
+
+    def _others(self, index: Index, Q: Data, n_neighbors: int | None) -> Found:
+        """Find the neighbours. With Q None, no training row is its own neighbour."""
+        count = self.n_neighbors if n_neighbors is None else n_neighbors
+        if count is None:
+            raise ValueError(
+                "n_neighbors is None both here and in the estimator. Pass an integer, "
+                "or use radius_neighbors."
+            )
+        check_int("n_neighbors", count)
+        if Q is not None:
+            return self._nearest(index, Q, int(count))
+        distances, indices = self._nearest(index, None, int(count) + 1)
+        others = indices != np.arange(len(indices))[:, None]
+        others[others.all(axis=1), -1] = False  # the row was hidden, or behind copies
+        shape = len(indices), int(count)
+        return distances[others].reshape(shape), indices[others].reshape(shape)
 
     def kneighbors(
         self,
         X: Any = None,
         n_neighbors: int | None = None,
         return_distance: bool = True,
+        *,
+        among: Any = None,
     ) -> Any:
         """Find the nearest training rows, closest first, with ties to the lowest index.
 
@@ -94,6 +120,8 @@ class NeighborQueries(StoredEstimator, ABC):
             How many to find. None means the estimator's own setting.
         return_distance : bool, default=True
             Whether to return the distances too.
+        among : array-like of int or bool, default=None
+            The training rows to search, as their numbers or as a mask. None means all.
 
         Returns
         -------
@@ -102,25 +130,40 @@ class NeighborQueries(StoredEstimator, ABC):
         indices : ndarray of shape (n_queries, n_neighbors)
             The neighbours' positions in the training data.
         """
-        index, Q = self._queries(X)
-        count = self.n_neighbors if n_neighbors is None else n_neighbors
-        if count is None:
-            raise ValueError(
-                "n_neighbors is None both here and in the estimator. Pass an integer, "
-                "or use radius_neighbors."
-            )
-        check_int("n_neighbors", count)
-        count = int(count)
-        if Q is None:
-            distances, indices = self._nearest(index, None, count + 1)
-            others = indices != np.arange(len(indices))[:, None]
-            others[others.all(axis=1), -1] = False  # copies crowded the row itself out
-            distances, indices = (
-                a[others].reshape(-1, count) for a in (distances, indices)
-            )
-        else:
-            distances, indices = self._nearest(index, Q, count)
-        return (distances, indices) if return_distance else indices
+        found = self._others(*self._queries(X, among), n_neighbors)
+        return found if return_distance else found[1]
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the recall of these queries, against an exact search.
+
+        That is the share of the `n_neighbors` rows found that are true neighbours. A
+        row counts if it is no farther than the last true one, so ties do no harm. The
+        exact search takes its time: a few hundred queries are usually enough.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            Queries like those that you will ask. None means the training rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The recall, from 0 to 1.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_digits
+        >>> from skl1proj import L1NeighborsTransformer
+        >>> X = load_digits().data
+        >>> search = L1NeighborsTransformer(algorithm="sketch", random_state=0)
+        >>> search.fit(X[200:]).score(X[:200]) >= search.target_recall
+        True
+        """
+        index, Q = self._queries(X, None)
+        true = self._others(index.exact(), Q, None)[0]
+        return recall(self._others(index, Q, None)[0], true)
 
     def kneighbors_graph(
         self,
@@ -129,6 +172,7 @@ class NeighborQueries(StoredEstimator, ABC):
         mode: str = "connectivity",
         *,
         symmetric: bool = False,
+        among: Any = None,
     ) -> Any:
         """Return the result of `kneighbors` as a sparse matrix.
 
@@ -143,6 +187,8 @@ class NeighborQueries(StoredEstimator, ABC):
         symmetric : bool, default=False
             Whether to join two rows both ways if either is a neighbour of the other.
             X must then be None.
+        among : array-like of int or bool, default=None
+            The training rows to search, as their numbers or as a mask. None means all.
 
         Returns
         -------
@@ -155,15 +201,16 @@ class NeighborQueries(StoredEstimator, ABC):
             raise ValueError(
                 "symmetric=True needs the graph of the training rows. Leave out X."
             )
-        edges = _graphs.regular(*self.kneighbors(X, n_neighbors))
+        index, Q = self._queries(X, among)
+        edges = _graphs.regular(*self._others(index, Q, n_neighbors))
         edges = _graphs.both_ways(edges) if symmetric else edges
-        return _graphs.graph(edges, self.n_samples_fit_, mode)
+        return _graphs.graph(edges, index.n_rows, mode)
 
     def _within(
         self, index: Index, Q: Data, radius: Any, *, loops: bool = False
     ) -> Edges:
         """Search by radius. Without `loops`, no training row is its own neighbour."""
-        m = self.n_samples_fit_ if Q is None else Q.shape[0]
+        m = index.n_rows if Q is None else Q.shape[0]
         radii = _radii(self.radius if radius is None else radius, m)
         if self._float32 and (Q is None or Q.dtype == np.float32):
             radii = _through_rounding(radii)
@@ -174,7 +221,7 @@ class NeighborQueries(StoredEstimator, ABC):
             kept = slice(None) if loops or Q is not None else queries != found
             matches.add(queries[kept], found[kept], distances[kept])
         edges = _graphs.ordered(matches.arrays(), m)
-        refuse_overflow(edges[0], "distances")
+        self._distance().checked(edges[0])
         return edges
 
     def radius_neighbors(
@@ -183,6 +230,8 @@ class NeighborQueries(StoredEstimator, ABC):
         radius: Any = None,
         return_distance: bool = True,
         sort_results: bool = False,
+        *,
+        among: Any = None,
     ) -> Any:
         """Find the training rows within a radius, its boundary included.
 
@@ -198,6 +247,8 @@ class NeighborQueries(StoredEstimator, ABC):
             Whether to return the distances too.
         sort_results : bool, default=False
             Accepted as in scikit-learn. Results are always in order of distance.
+        among : array-like of int or bool, default=None
+            The training rows to search, as their numbers or as a mask. None means all.
 
         Returns
         -------
@@ -206,7 +257,7 @@ class NeighborQueries(StoredEstimator, ABC):
         indices : ndarray of shape (n_queries,) of arrays
             The neighbours' positions in the training data.
         """
-        distances, indices, indptr = self._within(*self._queries(X), radius)
+        distances, indices, indptr = self._within(*self._queries(X, among), radius)
         result = tuple(
             np.fromiter((flat[a:b] for a, b in pairwise(indptr)), dtype=object)
             for flat in (distances, indices)
@@ -219,6 +270,8 @@ class NeighborQueries(StoredEstimator, ABC):
         radius: Any = None,
         mode: str = "connectivity",
         sort_results: bool = False,
+        *,
+        among: Any = None,
     ) -> Any:
         """Return the result of `radius_neighbors` as a sparse matrix.
 
@@ -232,6 +285,8 @@ class NeighborQueries(StoredEstimator, ABC):
             Whether the entries are ones or distances.
         sort_results : bool, default=False
             Accepted as in scikit-learn. Rows are always in order of distance.
+        among : array-like of int or bool, default=None
+            The training rows to search, as their numbers or as a mask. None means all.
 
         Returns
         -------
@@ -239,8 +294,23 @@ class NeighborQueries(StoredEstimator, ABC):
             The graph, with zeros stored.
         """
         check_option("mode", mode, MODES)
-        edges = self._within(*self._queries(X), radius)
-        return _graphs.graph(edges, self.n_samples_fit_, mode)
+        index, Q = self._queries(X, among)
+        edges = self._within(index, Q, radius)
+        return _graphs.graph(edges, index.n_rows, mode)
+
+
+def _check_count(index: Index, count: int) -> None:
+    """Refuse to find more rows than may be found."""
+    if count <= index.n_allowed:
+        return
+    have, remedy = f"n_samples_fit = {index.n_rows}", "Lower n_neighbors."
+    if index.allowed is not None:
+        have = f"among and remove leave only {index.n_allowed}"
+        remedy = "Lower n_neighbors, or allow more rows."
+    raise ValueError(
+        f"The query needs {count} training rows, counting a row's own place where it "
+        f"has one, but {have}. {remedy}"
+    )
 
 
 def _radii(radius: Any, n_queries: int) -> Array:

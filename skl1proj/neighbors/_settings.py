@@ -17,7 +17,6 @@ class Settings(NamedTuple):
     n_candidates: int | None
     keeps_rows: bool
     precomputed: bool
-    fixed_effort: bool  # the user chose a size, or to do without the rows
 
     def check(self) -> None:
         """Refuse settings that contradict each other."""
@@ -26,17 +25,23 @@ class Settings(NamedTuple):
                 "algorithm='exact' needs the rows, which rerank=False and "
                 "n_components='precomputed' do without. Use algorithm='auto'."
             )
-        if self.fixed_effort and self.algorithm != "exact":
-            for name, usual in [("metric", "manhattan"), ("codes", "cauchy")]:
-                if (value := getattr(self, name)) not in (usual, "auto"):
-                    raise ValueError(
-                        "n_components, n_candidates and rerank=False ask for Cauchy "
-                        f"sketches of Manhattan distances, but {name}={value!r}. Leave "
-                        f"them at their defaults, or use {name}={usual!r}."
-                    )
+        if self.algorithm == "exact":
+            return
+        sketches = self.n_components is not None or not self.keeps_rows
+        if (sketches or self.n_candidates is not None) and self.metric != "manhattan":
+            raise ValueError(
+                "n_components, n_candidates and rerank=False ask for an approximate "
+                f"search of Manhattan distances, but metric={self.metric!r}. Leave "
+                "them at their defaults, or use metric='manhattan'."
+            )
+        if sketches and self.codes == "bytes":
+            raise ValueError(
+                "n_components and rerank=False ask for Cauchy sketches, but "
+                "codes='bytes'. Leave them at their defaults, or use codes='cauchy'."
+            )
 
     def remedy(self) -> str:
         """Say what to do about a low recall."""
         if self.keeps_rows:
-            return "Raise n_components or n_candidates, or leave both at 'auto'."
+            return "Raise n_candidates, or leave it at 'auto'."
         return "Raise n_components, or set rerank."

@@ -18,18 +18,21 @@ from skl1proj._checks.params import (
     resolve_seed,
 )
 from skl1proj._parallel import n_threads
-from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Data, is_dask
+from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Array, Data, is_dask
+from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.metrics._names import resolve_metric
-from skl1proj.neighbors import _graphs, _storage
+from skl1proj.neighbors import _graphs, _migrations, _storage
 from skl1proj.neighbors._indexes.base import Index, Work
 from skl1proj.neighbors._indexes.scan import DISTANCES
 from skl1proj.neighbors._indexes.sketches import Sketches
-from skl1proj.neighbors._planning import LowRecallWarning, extend, plan, settle
+from skl1proj.neighbors._planning import LowRecallWarning, extend, plan
 from skl1proj.neighbors._queries import NeighborQueries
+from skl1proj.neighbors._selection import Selection, check_rows, select
 from skl1proj.neighbors._settings import Settings
 
-_JOINING = threading.Lock()  # threads that share an estimator join its chunks once
+# Held only while an estimator's index or its removed rows are replaced.
+_REPLACING = threading.Lock()
 
 
 class L1NeighborsTransformer(
@@ -56,32 +59,33 @@ class L1NeighborsTransformer(
         `~skl1proj.XiMetricTransformer`. Only "manhattan" has an approximate index, so
         the others are exact under any `algorithm`.
     algorithm : {"auto", "exact", "sketch"}, default="auto"
-        "sketch" builds the best approximate index, and "auto" does if that is cheaper
-        than the best exact one.
+        "sketch" means approximate. "auto" is approximate where that is faster.
     codes : {"auto", "bytes", "cauchy"}, default="auto"
         What an approximate index compares: columns rounded to bytes, or Cauchy
-        sketches. "auto" measures them on a sample. Sparse rows get sketches.
+        sketches. "auto" tries them on a sample. Sparse rows get sketches.
     target_recall : float, default=0.95
-        The mean share of the true neighbours to find. Each query searches until it
-        expects to have that. It is not a guarantee.
+        The least share of the true neighbours to find, on average over the queries.
+        Most data gets more. It is not a guarantee; `score` checks it on your queries.
     symmetric : bool, default=False
         Whether the graph of `fit_transform` joins two rows both ways if either is a
         neighbour of the other. It does not change `transform`.
     radius : float or None, default=1.0
         The default for `radius_neighbors`.
     n_components : int, "auto" or "precomputed", default="auto"
-        An integer asks for a fixed effort: the approximate index is then a scan of all
-        Cauchy sketches of that size.
-        With "precomputed", X holds Cauchy sketches already, and distances
-        are estimated from them.
+        An integer gives the approximate index Cauchy sketches of that length as its
+        codes. With "precomputed", X holds Cauchy sketches already, and distances are
+        estimated from them.
     n_candidates : int or "auto", default="auto"
-        An integer asks for a fixed effort too, and is the number of rows re-ranked.
+        The rows whose exact distances an approximate query computes, in each part of
+        the index. By default each query decides, as does one for more neighbours than
+        this.
     rerank : bool, default=True
         If False, store the sketches alone, and return estimated distances. Their size
         is by default that of `~skl1proj.CauchyRandomProjection`.
     method : str, default="xi"
-        The estimate that ranks the sketches at a fixed effort; see
-        `~skl1proj.metrics.pairwise_l1_estimates`. None depends on the data's units.
+        How distances are estimated when only sketches are stored; see
+        `~skl1proj.metrics.pairwise_l1_estimates`. The results do not depend on the
+        data's units, whichever method you choose.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
@@ -105,10 +109,10 @@ class L1NeighborsTransformer(
     n_components_ : int or None
         The length of a code, or None for an exact index.
     n_candidates_ : int or None
-        The rows re-ranked for a query, on average over the sample, or None if none
-        are re-ranked or the index is exact.
+        The exact distances that a query computes, on average over the sample. None if
+        the index is exact or holds only sketches.
     n_samples_fit_ : int
-        The number of training rows.
+        The number of training rows, removed ones included.
     effective_metric_ : str
         The name of `metric`.
     seed_ : int
@@ -132,6 +136,8 @@ class L1NeighborsTransformer(
 
     _index: Index
     _settings: Settings
+    _removed: Array  # the numbers of the removed rows
+    _selection: Selection | None = None
 
     def __init__(
         self,
@@ -200,6 +206,7 @@ class L1NeighborsTransformer(
         if copy and (self._settings.keeps_rows or self._settings.precomputed):
             X = X.copy()
         self._float32 = X.dtype == np.float32 and self._settings.keeps_rows
+        self._removed = np.empty(0, np.intp)
         self._adopt(plan(X, self._settings, self._work()))
         return self
 
@@ -236,6 +243,38 @@ class L1NeighborsTransformer(
         self._adopt(extend(self._index, X, self._settings, self._work()))
         return self
 
+    def remove(self, indices: Any) -> Self:
+        """Keep some training rows from being found. The others keep their numbers.
+
+        The rows are hidden and not erased: they still take memory, are still stored in
+        a pickle, and still get neighbours of their own when X is None. To be rid of
+        them, fit again.
+
+        Parameters
+        ----------
+        indices : int or array-like of int or bool
+            The rows' numbers, or a mask of all the training rows. Removing a row twice
+            does no harm.
+
+        Returns
+        -------
+        self
+            The estimator.
+
+        Examples
+        --------
+        >>> from skl1proj import L1NeighborsTransformer
+        >>> search = L1NeighborsTransformer(2).fit([[0], [1], [2], [3]])
+        >>> search.remove([1]).kneighbors([[0.9]], return_distance=False)
+        array([[0, 2]])
+        """
+        rows = np.flatnonzero(
+            check_rows(indices, self._fitted_index().n_rows, "indices")
+        )
+        with _REPLACING:
+            self._removed = np.union1d(self._removed, rows)
+        return self
+
     def transform(self, X: Any) -> Any:
         """Return the graph of the neighbours of X, for ``metric="precomputed"``.
 
@@ -249,8 +288,7 @@ class L1NeighborsTransformer(
         CSR matrix of shape (n_queries, n_samples_fit)
             The graph. Rows are in order of distance, and zeros are stored.
         """
-        index = self._fitted_index()
-        return self._graph(index, self._check_data(X))
+        return self._graph(self._searched(None), self._check_data(X))
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to X and return its own graph.
@@ -278,7 +316,7 @@ class L1NeighborsTransformer(
             edges = _graphs.regular(*self._nearest(index, Q, count))
         if self.symmetric and Q is None:
             edges = _graphs.both_ways(edges)
-        return _graphs.graph(edges, self.n_samples_fit_, self.mode)
+        return _graphs.graph(edges, index.n_rows, self.mode)
 
     def _check_params(self) -> None:
         check_int("n_neighbors", self.n_neighbors, also=[None])
@@ -316,7 +354,6 @@ class L1NeighborsTransformer(
             n_candidates=None if isinstance(candidates, str) else int(candidates),
             keeps_rows=keeps_rows,
             precomputed=size == "precomputed",
-            fixed_effort=not (size == candidates == "auto" and keeps_rows),
         )
 
     def _check_data(self, X: Any, *, reset: bool = False) -> Data:
@@ -328,16 +365,18 @@ class L1NeighborsTransformer(
         )
         return check_data(X, self, reset=reset, dtypes=dtypes, sparse=raw, lazy=True)
 
+    def _distance(self) -> Distance:
+        return DISTANCES[self._settings.metric]
+
     def _work(self) -> Work:
         return Work(self.n_jobs, bool(self.verbose))
 
     def _adopt(self, index: Index) -> None:
         """Make `index` the fitted one, and report it."""
-        summary, before = index.summary, getattr(self, "recall_", None)
-        self.recall_, self.codes_, self.n_components_, self.n_candidates_ = summary
-        self.index_, self.algorithm_ = index.kind, "sketch" if self.codes_ else "exact"
-        self.n_samples_fit_ = self._n_features_out = index.n_rows
-        self._index = index
+        before, summary = getattr(self, "recall_", None), index.summary
+        with _REPLACING:
+            self._index = index
+        self._report()
         if before != summary.recall < self._settings.target:
             warnings.warn(
                 f"The search finds {summary.recall:.3f} of the true neighbours, below "
@@ -346,22 +385,43 @@ class L1NeighborsTransformer(
                 stacklevel=4,
             )
 
+    def _report(self) -> None:
+        """Set the public attributes that describe the index."""
+        index, summary = self._index, self._index.summary
+        self.recall_, self.codes_, self.n_components_, self.n_candidates_ = summary
+        self.index_, self.algorithm_ = index.kind, "sketch" if self.codes_ else "exact"
+        self.n_samples_fit_ = self._n_features_out = index.n_rows
+
     def _fitted_index(self) -> Index:
         """Return the index, first joining the sketches that `partial_fit` has added."""
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
-        if isinstance(self._index, Sketches) and self._index.added:
-            with _JOINING:
-                if isinstance(self._index, Sketches) and self._index.added:
-                    self._adopt(settle(self._index, self._settings, self._work()))
-        return self._index
+        index = self._index
+        if not (isinstance(index, Sketches) and index.added):
+            return index
+        joined = index.joined()
+        with _REPLACING:
+            if self._index is index:  # or else another thread has added rows meanwhile
+                self._index = joined
+        return joined
+
+    def _searched(self, among: Any) -> Index:
+        # The removed rows first: any later index holds them all.
+        removed, index = getattr(self, "_removed", ()), self._fitted_index()
+        if among is None and not len(removed):
+            return index
+        selection = select(index, np.asarray(removed), among, self._selection)
+        self._selection = selection
+        return selection.view
 
     def _forget(self) -> None:
         super()._forget()
-        self.__dict__.pop("_index", None)
+        for name in ("_index", "_selection"):
+            self.__dict__.pop(name, None)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
+        state.pop("_selection", None)
         if "_settings" in state:
             state["_settings"] = self._settings._asdict()
         if "_index" in state:
@@ -370,23 +430,33 @@ class L1NeighborsTransformer(
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "_settings" in state:
-            self._settings = Settings(**state["_settings"])
-        if "_index" in state:
-            self._index = _storage.restored(state["_index"])
+        if isinstance(settings := vars(self).get("_settings"), dict):
+            self._settings = Settings(
+                **{name: settings[name] for name in Settings._fields}
+            )
+        if isinstance(index := vars(self).get("_index"), dict):
+            self._index = _storage.restored(index)
+        if index is not None:
+            self._report()
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
+        fitted = "n_samples_fit_" in state
         if version < 2:
             state |= {"metric": "manhattan", "codes": "auto", "symmetric": False}
-            if "n_samples_fit_" in state:
-                _storage.from_format_1(state)
+            if fitted:
+                _migrations.from_format_1(state)
+                state["effective_metric_"] = "manhattan"
+        if fitted:
+            _migrations.from_format_2(state)
 
     def __dask_tokenize__(self) -> Any:
         """Name this search for Dask, without computing the arrays that it reads."""
         from dask.base import normalize_token
 
         lazy = _storage.lazy_arrays(self._index) if hasattr(self, "_index") else []
-        held = ([a.name for a in lazy], self._settings) if lazy else self.__getstate__()
+        if not lazy:
+            return normalize_token((type(self), self.__getstate__()))
+        held = [array.name for array in lazy], self._settings, self._removed
         return normalize_token((type(self), self.get_params(), held))
 
     def __sklearn_is_fitted__(self) -> bool:

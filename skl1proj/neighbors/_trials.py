@@ -1,8 +1,9 @@
-"""Try codes on a sample of the rows, and set their rule for re-ranking.
+"""Try a kind of code on a sample of the rows, to learn how far its estimates err.
 
-The rule is set pair by pair. If a key exceeds `slope` times its distance with some
-probability, then a neighbour whose cell is visited is missed with at most that
-probability, for any query and count: r is never less than its distance.
+That sets the `slope` at which refinement stops. Suppose that an estimate exceeds `slope`
+times its true distance with probability p. A neighbour in the pool is then passed over
+with probability at most p, for any query and any number of neighbours, since the
+farthest neighbour so far is never nearer than a true one.
 """
 
 from dataclasses import dataclass, replace
@@ -11,37 +12,36 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from skl1proj._codes.base import Codes
+from skl1proj._codes.bytes import ByteCodes
+from skl1proj._codes.cauchy import CauchyCodes
+from skl1proj._codes.table import key_matrix, tiled
 from skl1proj._rows.center import central_point
 from skl1proj._rows.reading import entries_per_row, sample
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import Manhattan
-from skl1proj.metrics._search import nearest
 from skl1proj.neighbors._indexes.base import Work
-from skl1proj.neighbors._indexes.codes import ByteCodes, CauchyCodes, Codes
 from skl1proj.neighbors._indexes.ranking import ROUNDING
-from skl1proj.neighbors._indexes.table import Table, encode
 
 _SAMPLED_ROWS, _SAMPLED_VALUES, _SAMPLED_QUERIES = 1024, 2**22, 64
-_NEAR, _FAR = 4, 32  # neighbours within the sample
-_KEYS_SHARE = 0.5  # of the misses that the target allows
-
-
-class Apart(Manhattan):
-    """L1 with copies at infinity: they are easy to find, and new queries lack them."""
-
-    def block(self, A: Data, B: Data) -> Array:
-        distances = super().block(A, B)
-        return np.where(distances == 0, np.inf, distances)
+# Errors are measured on each query's nearest rows in the sample, and apart from those on
+# the next nearest: the first may all be near copies, which err in another way.
+_NEAR, _FAR = 4, 32
+_CODES_SHARE = 0.5  # of the misses that the target allows; the rest is for the cells
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Codes, their rule for re-ranking, and the rows each query takes a neighbour."""
+    """The result of trying one kind of code on a sample.
+
+    `slope` and `sigmas` say how far its estimates err, as in `Refinement`. The last
+    field says how many rows each sampled query refines for a neighbour that it returns.
+    """
 
     codes: Codes
     slope: float
     sigmas: float
-    crowds: Array
+    candidates_per_neighbor: Array
 
 
 class Sample:
@@ -51,10 +51,15 @@ class Sample:
         size = int(np.clip(_SAMPLED_VALUES / entries_per_row(X), 256, _SAMPLED_ROWS))
         self.rows = X[sample(X.shape[0], size, seed)]
         self._queries = sample(self.rows.shape[0], _SAMPLED_QUERIES, seed)
-        self._true, self._found = nearest(
-            Apart(), self.rows[self._queries], self.rows, _FAR, work.n_jobs
-        )
-        self._level = 1 - _KEYS_SHARE * float(np.clip(1 - target, 1e-6, 0.6))
+        distances = Manhattan().block(self.rows[self._queries], self.rows)
+        # A query and its copies tell nothing: their estimates are exact.
+        self._others = distances > 0
+        distances = np.where(self._others, distances, np.inf)
+        self._found = np.argsort(distances, kind="stable")[:, :_FAR]
+        self._true = np.take_along_axis(distances, self._found, 1)
+        self._usable = np.isfinite(self._true)
+        # Past 0.6, the allowance for errors would shrink to nothing.
+        self._level = 1 - _CODES_SHARE * float(np.clip(1 - target, 1e-6, 0.6))
         self._sigmas = float(ndtri(self._level))
         self._seed, self._work = seed, work
 
@@ -70,35 +75,36 @@ class Sample:
 
     def cauchy(self, length: int) -> Trial:
         """Try Cauchy sketches."""
-        usable = np.isfinite(self._true)
-        unit = float(np.median(self._true[usable])) if usable.any() else 1.0
+        known = self._usable.any()
+        unit = float(np.median(self._true[self._usable])) if known else 1.0
         center = central_point(self.rows, self._seed)
         codes = CauchyCodes(self._seed, center, unit, unit, length)
-        if usable.any():  # one matrix errs alike for all pairs, in part
-            bias = np.median(self._ratios(self._keys(codes))[usable])
+        if known:  # one matrix errs alike for all pairs, in part
+            bias = np.median(self._ratios(self._estimates(codes))[self._usable])
             codes = replace(codes, step=unit / float(np.clip(bias, 0.5, 2)))
         return self._try(codes, self._sigmas)
 
-    def _keys(self, codes: Codes) -> Array:
-        words, slack, excess = coded = encode(codes, self.rows, self._work)
-        own = words[self._queries], slack[self._queries], excess[self._queries]
-        return Table.of_codes(codes, coded).matrix(own)
+    def _estimates(self, codes: Codes) -> Array:
+        """Estimate the distances from the queries to all the sampled rows."""
+        coded = codes.encode(self.rows, self._work.n_jobs)
+        keys = key_matrix(tiled(coded), coded, self._queries)[:, : len(coded.words)]
+        return codes.scale.estimates(keys - coded.slack[self._queries, None])
 
     @np.errstate(invalid="ignore", over="ignore")
-    def _ratios(self, keys: Array) -> Array:
-        return np.take_along_axis(keys, self._found, 1) / self._true
+    def _ratios(self, estimates: Array) -> Array:
+        return np.take_along_axis(estimates, self._found, 1) / self._true
 
     @np.errstate(over="ignore")
     def _try(self, codes: Codes, sigmas: float) -> Trial:
-        keys = self._keys(codes)
-        ratios, usable = self._ratios(keys), np.isfinite(self._true)
-        slope = ROUNDING
+        estimates = self._estimates(codes)
+        ratios, slope = self._ratios(estimates), ROUNDING
         for ranks in (slice(0, _NEAR), slice(_NEAR, _FAR)):
-            if len(seen := ratios[:, ranks][usable[:, ranks]]):
+            if len(seen := ratios[:, ranks][self._usable[:, ranks]]):
                 slope = max(slope, np.quantile(seen, self._level, method="higher"))
-        rank = min(_NEAR, self._true.shape[1])
-        crowds = (keys <= self._true[:, rank - 1, None] * slope).sum(axis=1) - 1
-        return Trial(codes, float(slope), sigmas, np.maximum(1, crowds / rank))
+        count = min(_NEAR, self._true.shape[1])
+        close = estimates <= self._true[:, count - 1, None] * slope
+        passed = (close & self._others).sum(axis=1)
+        return Trial(codes, float(slope), sigmas, np.maximum(1, passed / count))
 
 
 def generator(seed: int, stream: int) -> Any:

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 from scipy.spatial.distance import cdist
 
 from skl1proj.metrics import manhattan_distances
-from skl1proj.metrics._exact import paired_distances, shortlist
+from skl1proj.metrics._exact import paired_distances
 
 RTOL = {np.uint8: 0, np.float32: 1e-5, np.float64: 1e-12}
 
@@ -88,24 +88,6 @@ def test_paired_distances_equal_brute_force(p, form, rng):
     i, j = rng.integers(0, 30, (2, 100))
     expected = (np.abs(X[i] - X[j]) ** p).sum(axis=1) ** (1 / p)
     np.testing.assert_allclose(paired_distances(form(X), form(X), i, j, p), expected)
-
-
-@pytest.mark.parametrize("dtype", RTOL)
-@pytest.mark.parametrize(
-    ("m", "width"), [(5, 3), (5, 128), (1_030, 150), (5, 1_057), (5, 4_300)]
-)
-def test_shortlist_keeps_the_nearest_candidates(dtype, m, width, rng):
-    Q, X = rows(rng, (m, width), dtype), rows(rng, (40, width), dtype)
-    found = np.argsort(rng.random((m, 40)), axis=1)[:, :20]
-    exact = cdist(Q, X, "cityblock")
-    kept = np.take_along_axis(exact, shortlist(Q, X, found, 4, 2), 1)
-    expected = np.sort(np.take_along_axis(exact, found, 1))[:, :4]
-    np.testing.assert_allclose(kept, expected, rtol=RTOL[dtype])
-
-
-def test_shortlist_does_not_choose_among_overflowed_distances():
-    X = np.repeat(np.float32([[0], [3e38], [2e38], [1e38]]), 128, axis=1)
-    assert 3 in shortlist(X[:1], X, np.array([[1, 2, 3]]), 1, None)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])

@@ -12,7 +12,6 @@ from skl1proj import L1NeighborsTransformer
 from skl1proj.metrics import manhattan_distances
 from skl1proj.neighbors import _planning
 from skl1proj.neighbors._indexes.base import ALONE
-from skl1proj.neighbors._indexes.cells import Cells
 
 
 def cells(X, count=10, **options):
@@ -135,8 +134,8 @@ def test_any_count_keeps_the_recall_with_no_new_plan(
     count, patches, true_recall, monkeypatch
 ):
     X, Q, search = patches
-    monkeypatch.delattr(Cells, "build")
-    monkeypatch.delattr(_planning, "calibrate")
+    monkeypatch.delattr(_planning, "divide")
+    monkeypatch.delattr(_planning, "Probe")
     distances, indices = search.kneighbors(Q[:200], count)
     assert true_recall(Q[:200], X, indices) >= 0.95
     exact = cdist(Q[:5], X, "cityblock")
@@ -162,8 +161,8 @@ def test_a_query_that_the_codes_cannot_serve_finishes_exactly(rng):
     Q, X = np.split(rng.random((4_030, 1_100), np.float32), [30])
     index = cells(X, codes="cauchy")._index
 
-    trace = index.search(Q, 10, index.effort, ALONE)
-    assert trace.gave_up.all()
+    trace = index.search(Q, 10, ALONE)
+    assert not trace.settled.any()
     np.testing.assert_array_equal(
         trace.indices, np.argsort(cdist(Q, X, "cityblock"))[:, :10]
     )
@@ -189,7 +188,7 @@ def test_the_graph_of_all_rows_reads_a_small_share_of_the_pairs(cut, true_recall
         assert (graph.data[::11] == 0).all()  # each row finds itself, or a copy
         assert true_recall(X[:300], X, found[:300]) >= 0.95
         index = search._index
-        shares.append(index.search(X[:300], 11, index.effort, ALONE).scanned.mean() / n)
+        shares.append(index.search(X[:300], 11, ALONE).scanned.mean() / n)
     assert shares[1] < shares[0] / 2
 
 

@@ -44,7 +44,7 @@ def test_every_exact_kind_serves_partitions_and_their_pickle(width, form, option
     lazy = da.from_array(X[:, :width], ((400, 0, 3, 497), -1))
     lazy = lazy.map_blocks(form, meta=X[:0, :0])
     search = L1NeighborsTransformer(**options).fit(lazy)
-    assert search.index_ == ("sketches" if options is FIXED else "partitioned")
+    assert search.index_ == "partitioned"
     for model in (search, pickle.loads(pickle.dumps(search))):
         assert_exact(model, X[:, :width], options.get("metric", "cityblock"))
 

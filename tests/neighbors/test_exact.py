@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 
 from skl1proj import L1NeighborsTransformer, XiMetricTransformer, metrics
 from skl1proj._kernels import sparse
+from skl1proj.neighbors._indexes import pooled
 from skl1proj.neighbors._indexes.base import ALONE
 from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.partitioned import Partitioned
-from skl1proj.neighbors._indexes.ranking import Ranking
 from skl1proj.neighbors._indexes.scan import ByteScan, PlainScan
 from skl1proj.neighbors._indexes.tree import Tree
 
@@ -21,7 +21,7 @@ KINDS = {
     "plain": PlainScan,
     "bytes": lambda X: ByteScan.build(X, ALONE),
     "inverted": lambda X: Inverted.restore(sp.csr_array(X, dtype=float)),
-    "partitioned": lambda X: Partitioned(
+    "partitioned": lambda X: Partitioned.restore(
         tuple(PlainScan(part) for part in np.array_split(X, min(len(X), 3)))
     ),
 }
@@ -92,10 +92,14 @@ def test_the_byte_bound_loses_no_neighbour_at_any_scale(draw, rng):
 @pytest.fixture
 def spent(monkeypatch):
     """The exact distances that each query of the searches so far has computed."""
-    counts, result = [], Ranking.result
-    monkeypatch.setattr(
-        Ranking, "result", lambda self: (counts.extend(self.spent), result(self))[1]
-    )
+    counts, search = [], pooled.search
+
+    def counting(*args):
+        outcome = search(*args)
+        counts.extend(np.where(outcome.settled, outcome.refined, np.inf))
+        return outcome
+
+    monkeypatch.setattr(pooled, "search", counting)
     return counts
 
 
@@ -136,7 +140,7 @@ def test_a_wild_value_in_a_float32_query_hides_no_difference(rng):
         ("tree", (400, 3), {}),
         ("inverted", (400, 700), {}),
         ("cells", (400, 700), {"algorithm": "sketch"}),
-        ("sketches", (400, 700), {"algorithm": "sketch", "n_candidates": 400}),
+        ("cells", (400, 700), {"algorithm": "sketch", "n_candidates": 400}),
     ],
 )
 def test_one_pair_has_one_distance(kind, shape, options, dtype, rng):

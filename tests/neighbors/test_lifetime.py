@@ -23,7 +23,7 @@ KINDS = {
     "inverted": (30, {}),
     "scan": (30, {}),
     "cells": (30, {"algorithm": "sketch"}),
-    "sketches": (30, {"algorithm": "sketch", "n_components": 16}),
+    "sketches": (30, {"rerank": False, "n_components": 16}),
 }
 
 

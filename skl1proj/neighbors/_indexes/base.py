@@ -1,6 +1,8 @@
 """What the estimator asks of an index."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -39,18 +41,21 @@ class Summary(NamedTuple):
     n_candidates: int | None = None
 
 
+@dataclass(frozen=True)
 class Index(ABC):
     """Validated rows, arranged for search. An index never changes once it is built.
 
-    Each kind is a frozen dataclass, with a class method `restore` that undoes `state`.
+    `allowed` is a mask of the rows that a search may find, or None for all of them.
     """
 
     kind: ClassVar[str]
+
     rows: Data
+    allowed: Array | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        """Find the neighbours of queries in memory; `count` is at most `n_rows`."""
+        """Find the neighbours of queries in memory; `count` is at most `n_allowed`."""
 
     @abstractmethod
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
@@ -58,7 +63,26 @@ class Index(ABC):
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
-        """Return what to store, as plain data."""
+        """Return what to store, as plain data for the kind's `restore`."""
+
+    def only(self, allowed: Array) -> "Index":
+        """Return a view that finds only the rows of a mask, under the same numbers.
+
+        The mask allows at least one row. A view is not stored, nor narrowed again.
+        """
+        return replace(self, allowed=allowed)
+
+    def exact(self) -> "Index":
+        """Return a view that misses no neighbour."""
+        return self
+
+    def with_rows(self, rows: Data) -> "Index":
+        """Return this index with its rows taken out (None), or put back."""
+        return replace(self, rows=rows)
+
+    def graph(self, count: int, work: Work) -> Found | None:
+        """Find the neighbours of all the rows, or None to have them asked as queries."""
+        return None
 
     @property
     def summary(self) -> Summary:
@@ -68,10 +92,14 @@ class Index(ABC):
     def n_rows(self) -> int:
         return int(self.rows.shape[0])
 
+    @cached_property
+    def n_allowed(self) -> int:
+        return self.n_rows if self.allowed is None else int(self.allowed.sum())
+
     @property
     def holds_rows(self) -> bool:
         """Whether `own_rows` are views."""
-        return isinstance(getattr(self, "rows", None), np.ndarray)
+        return isinstance(self.rows, np.ndarray)
 
     def own_rows(self, batch: slice) -> Data:
         """Return some of the indexed rows, in a form that serves as queries."""

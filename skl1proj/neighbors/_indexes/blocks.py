@@ -34,8 +34,10 @@ def renumbered(result: tuple[Array, ...], start: int) -> Any:
     return result[0], result[1] + start, *result[2:]
 
 
-def _in_block(search: Callable[..., Any], start: int, *args: Any) -> Any:
-    return renumbered(search(*args), start)
+def _in_block(
+    search: Callable[..., Any], start: int, allowed: Array | None, *args: Any
+) -> Any:
+    return renumbered(search(*args, allowed=allowed), start)
 
 
 def search_blocks(
@@ -43,38 +45,23 @@ def search_blocks(
     merge: Callable[..., Any],
     Q: Data,
     X: Any,
+    allowed: Array | None,
     extras: Sequence[Any] | None = None,
 ) -> Any:
-    """Merge ``search(Q, block)`` over the blocks of X, each with its extra if any."""
+    """Merge ``search(Q, block, allowed=...)`` over the blocks with `allowed` rows.
+
+    With `extras`, each block's own is passed after it.
+    """
     import dask
 
     shared, tasks = dask.delayed(Q, traverse=False), []
     for i, (rows, block) in enumerate(partitions(X)):
-        task = configured(partial(_in_block, search, rows.start))
-        more = () if extras is None else (extras[i],)
-        tasks.append(dask.delayed(task, pure=False)(shared, block, *more))
+        own = None if allowed is None else allowed[rows]
+        if own is None or own.any():
+            task = configured(partial(_in_block, search, rows.start, own))
+            more = () if extras is None else (extras[i],)
+            tasks.append(dask.delayed(task, pure=False)(shared, block, *more))
     while len(tasks) > 1:
         groups = blocks(len(tasks), _MERGED_AT_ONCE)
         tasks = [dask.delayed(merge, pure=False)(tasks[group]) for group in groups]
     return tasks[0].compute()
-
-
-def pairs_in_blocks(
-    distances: Callable[..., Array], Q: Data, X: Any, first: Array, second: Array
-) -> Array:
-    """Compute ``distances(Q, X, first, second)``, reading only the blocks in use."""
-    import dask
-
-    shared, places, tasks = dask.delayed(Q, traverse=False), [], []
-    task = dask.delayed(configured(distances), pure=False)
-    for rows, block in partitions(X):
-        inside = np.flatnonzero((second >= rows.start) & (second < rows.stop))
-        if len(inside):
-            places.append(inside)
-            tasks.append(
-                task(shared, block, first[inside], second[inside] - rows.start)
-            )
-    out = np.empty(len(first))
-    for inside, values in zip(places, dask.compute(*tasks), strict=True):
-        out[inside] = values
-    return out

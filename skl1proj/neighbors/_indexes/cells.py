@@ -1,225 +1,208 @@
-"""Approximate search: visit the cells near a query, and re-rank their codes exactly.
+"""Approximate search: visit the cells near a query, and refine the best rows in them.
 
-Each query decides how far to go, by the exact distance r of its farthest neighbour so
-far. A cell's *gap* is how much farther its centre is than the nearest centre. The query
-visits the few nearest cells, and then all with a gap of at most *reach* times r. By the
-triangle inequality, a reach of 2 would miss nothing if keys were exact. While it finds
-neighbours near that frontier, it moves the frontier out. `Rule` ends the re-ranking.
+**The stopping rule.** A query visits the cells in order of their centres, in rounds that
+each double the rows that it has scanned. It keeps a pool of the best rows so far, by
+their keys. The rows that entered the pool in the last round, its *late finds*, tell how
+much the next round would still add. So the query stops once few of its pool are late.
+
+The rule has no units and knows nothing of the training rows. A hard query keeps finding
+better rows, and so goes on by itself.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._kernels.jit import frozen
-from skl1proj._kernels.selection import push
-from skl1proj._parallel import blocks, run
-from skl1proj._rows.reading import block_bytes, entries_per_row
+from skl1proj._codes.base import Codes
+from skl1proj._codes.bytes import ByteCodes
+from skl1proj._codes.cauchy import CauchyCodes
+from skl1proj._codes.table import read_only
+from skl1proj._kernels.keys import Coded
+from skl1proj._rows.reading import block_bytes
 from skl1proj._typing import Array, Data
-from skl1proj.neighbors._indexes import centers as lloyd
-from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
-from skl1proj.neighbors._indexes.codes import Codes, restore_codes
+from skl1proj.neighbors._indexes import pooled
+from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.cell_table import CellTable
 from skl1proj.neighbors._indexes.inverted import Inverted
-from skl1proj.neighbors._indexes.ranking import Ranking, Rule, like
-from skl1proj.neighbors._indexes.scan import PlainScan, most_reranked, scan
-from skl1proj.neighbors._indexes.table import Table, bare, encode
-from skl1proj.neighbors._kernels.codes import Coded
+from skl1proj.neighbors._indexes.ranking import like
+from skl1proj.neighbors._indexes.scan import PlainScan, scan
+from skl1proj.neighbors._indexes.subset import Subset, is_small
+from skl1proj.neighbors._kernels.refine import Refinement
+from skl1proj.neighbors._kernels.walk import Stop
 
-_FIRST_CELLS = 3
+# The constants of the rule come from ``benchmarks/derive_constants.py rule``. A smaller
+# pool counts its late finds too roughly, and with fewer cells in the first round, one
+# group of near copies can fill the pool and end the search.
+LEAST_POOL, POOL_PER_NEIGHBOR = 64, 2
+FIRST_CELLS = 4
+
+_THOROUGH = 1.5  # makes 2 standard errors 3, which miss 17 times less
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
-_TASK_QUERIES, _TASK_BYTES = 1024, 2**34
+_TASK_QUERIES = 4096
+_TASK_TERMS = 2**38  # if every query scanned every row, they would take about a second
+_ORDER_BYTES = 2**25
 
 
 class Effort(NamedTuple):
-    """How far queries go. An infinite `slope` makes them all exact.
+    """How hard queries search.
 
-    `reach` was measured for `n_neighbors`. Other counts use `wide_reach`.
+    A query stops once at most a share `late` of its pool is late. With `late` None,
+    every query is exact. It refines by `slope` and `sigmas` (see `Refinement`), unless
+    the user has fixed `n_candidates`.
     """
 
-    slope: float = math.inf
-    sigmas: float = 0.0
-    reach: float = 2.0
-    wide_reach: float = 2.0
-    n_neighbors: int = 0
-    frontier: float = 1.0  # times the largest gap at which a neighbour was found
+    late: float | None
+    slope: float
+    sigmas: float
+    n_candidates: int | None = None
 
-    def raised(self, factor: float) -> "Effort":
-        """Return this effort with wider margins."""
-        return self._replace(
-            slope=1 + factor * (self.slope - 1),
-            sigmas=factor * self.sigmas,
-            reach=min(2, factor * self.reach),
-            wide_reach=min(2, factor * self.wide_reach),
-        )
+    @classmethod
+    def for_target(
+        cls, target: float, slope: float, sigmas: float, n_candidates: int | None
+    ) -> list[Self]:
+        """List the efforts to try in turn, until one reaches the target on a sample.
 
-    def reach_for(self, count: int) -> float:
-        """Return the reach for a count, which may include the query's own place."""
-        return self.reach if 0 <= count - self.n_neighbors <= 1 else self.wide_reach
+        The first allows as many late finds as the target allows misses. A user who
+        fixes the candidates expects the best ones, so then no late find is allowed.
+        """
+        miss = 1 - target
+        shares = [0.0] if n_candidates else [miss, miss / 2, 0.0] if miss else []
+        return [cls(late, slope, sigmas, n_candidates) for late in [*shares, None]]
 
-
-class Trace(NamedTuple):
-    """The outcome of a search, with what each query spent on it."""
-
-    distances: Array
-    indices: Array
-    scanned: Array
-    reranked: Array
-    gave_up: Array
+    def thorough(self) -> "Effort":
+        """Return an effort that visits every cell, and allows for larger errors."""
+        slope = 1 + _THOROUGH * (self.slope - 1)
+        return Effort(-1.0, slope, _THOROUGH * self.sigmas)
 
 
 @dataclass(frozen=True)
 class Cells(Index):
-    """Codes in order of cell: cell c holds the rows ``ids[edges[c]:edges[c + 1]]``."""
+    """An inverted file over the rows' codes, with exact refinement."""
 
     kind = "cells"
 
-    rows: Data
-    table: Table
-    centers: Table
-    edges: Array
-    ids: Array
-    cell_of: Array
-    effort: Effort = field(default_factory=Effort)
+    codes: Codes
+    cells: CellTable
+    effort: Effort
     recall: float = 1.0
-    n_candidates: int = 0
-
-    @classmethod
-    def build(cls, X: Data, codes: Codes, rng: Any, work: Work) -> Self:
-        """Encode the rows, and divide them among cells."""
-        coded = encode(codes, X, work, work.label("Sketching"))
-        words = lloyd.fit_centers(codes, coded, rng, work)
-        table = Table.of_codes(codes, bare(words))
-        cells = lloyd.nearest_centers(table, coded[0], work, work.label("Grouping"))
-        used, ids, edges = lloyd.grouped(cells)
-        cell_of = np.searchsorted(used, cells).astype(np.int32)
-        centers = Table.of_codes(codes, bare(words[used]))
-        return cls(
-            X, Table.of_codes(codes, coded, ids, work), centers, edges, ids, cell_of
-        )
+    n_refined: int = 0
 
     @property
     def summary(self) -> Summary:
-        codes = self.table.codes
-        return Summary(self.recall, codes.name, codes.length, self.n_candidates)
+        return Summary(self.recall, self.codes.name, self.codes.length, self.n_refined)
 
-    def gaps(self, words: Array) -> Array:
-        """Return the gap of every cell, for each code."""
-        keys = self.centers.matrix(bare(words))
-        return keys - np.minimum(keys.min(axis=1, keepdims=True), 1e308)
+    def only(self, allowed: Array) -> Index:
+        if is_small(allowed):
+            return Subset.of(self.rows, allowed, lambda X: _exact_index(X, ALONE))
+        return self.masked(allowed)
 
-    def first_gaps(self, gaps: Array, count: int) -> Array:
-        """Return the gaps up to which queries go before they know any distance."""
-        cells = max(_FIRST_CELLS, math.ceil(3 * count * gaps.shape[1] / self.n_rows))
-        least = np.full((len(gaps), min(cells, gaps.shape[1])), np.inf)
-        push(frozen(gaps), 0, least, np.zeros(least.shape, np.intp))
-        return least[:, 0]
+    def masked(self, allowed: Array) -> Self:
+        """Return these cells with the rows outside a mask hidden."""
+        return replace(self, allowed=allowed, cells=self.cells.only(allowed))
 
-    @np.errstate(over="ignore")
-    def _walk(
-        self, Q: Data, own: Array, coded: Coded, count: int, effort: Effort
-    ) -> Trace:
-        """Search for ``Q[own]``, which are few enough to hold a gap for every cell."""
-        ranking, gaps = Ranking(Q, own, self.rows, count), self.gaps(coded[0])
-        most = most_reranked(self.n_rows, count)
-        rule, scanned = Rule(effort.slope, effort.sigmas, most), np.zeros(len(gaps))
-        band = np.full((len(gaps), 2), -np.inf)
-        seen, frontier = band.T
-        frontier[:] = self.first_gaps(gaps, count)
-        reach, rows = effort.reach_for(count), np.arange(len(gaps))[:, None]
-        blur = coded[1] * self.table.codes.step  # rounding moves the gaps too
-        while (frontier > seen).any():
-            for keys in self.table.visits(coded, self.edges, gaps, band):
-                ranking.offer(keys, rule, self.ids)
-                scanned[keys[0]] += keys[1][1:] - keys[1][:-1]
-            np.maximum(seen, frontier, out=seen)
-            homes = self.cell_of.take(ranking.indices, mode="clip")
-            found_at = gaps[rows, homes].max(axis=1)
-            r, far = ranking.radii, np.minimum(ranking.distances, 1e300)
-            beyond = effort.frontier * found_at + (far[:, 0] - far.mean(axis=1))
-            frontier[:] = np.maximum(np.maximum(reach * r, beyond), blur)
-            frontier[ranking.gave_up] = -np.inf
-        return Trace(*ranking.result(), scanned, ranking.spent, ranking.gave_up)
+    def exact(self) -> Index:
+        return replace(self, effort=self.effort._replace(late=None))
 
-    def _walk_in_parts(
-        self,
-        Q: Data,
-        coded: Coded,
-        parts: list[slice],
-        count: int,
-        effort: Effort,
-        work: Work,
-        label: str,
-    ) -> Trace:
-        """Give each thread queries from one region, which read the same cells."""
-        some = replace(self.centers, n_rows=min(self.centers.n_rows, 14 + len(parts)))
-        places = [lloyd.nearest_centers(some, coded[0], work)]
-        if entries_per_row(self.rows) >= 4 * self.table.codes.length:
-            # Re-ranking takes the time, and queries of one cell read the same rows.
-            places.insert(0, lloyd.nearest_centers(self.centers, coded[0], work))
-        order = np.lexsort(places)
-
-        def walk(part: slice) -> Trace:
-            queries = order[part]
-            own = coded[0][queries], coded[1][queries], coded[2][queries]
-            return self._walk(Q, queries, own, count, effort)
-
-        traces = run(walk, parts, work.n_jobs, work.label(label))
-        back = np.argsort(order)
-        return Trace(*(np.concatenate(a)[back] for a in zip(*traces, strict=True)))
+    def _fill(self, coded: Coded, size: int, _: Array | None) -> tuple[Array, Array]:
+        cell_size = math.ceil(self.n_allowed / self.cells.n_cells)
+        first_rows = max(FIRST_CELLS * cell_size, size)
+        stop = Stop(first_rows, math.floor((self.effort.late or 0) * size))
+        return self.cells.search(coded, size, stop)
 
     def search(
-        self, Q: Data, count: int, effort: Effort, work: Work, label: str = "Searching"
-    ) -> Trace:
-        """Search with some effort. Queries that give up finish exactly."""
-        Q, m = like(Q, self.rows), Q.shape[0]
-        coded = encode(self.table.codes, Q, work)
-        worst = self.n_rows * (self.table.codes.length + entries_per_row(self.rows) / 2)
-        size = min(_TASK_QUERIES, max(16, 4 * _TASK_BYTES / worst))
-        size = min(size, block_bytes(2**25) / (8 * self.centers.n_rows))
-        parts = blocks(m, size, work.n_jobs if m >= 32 else 1)
-        if len(parts) == 1 and not work.verbose:
-            trace = self._walk(Q, np.arange(m), coded, count, effort)
+        self, Q: Data, count: int, work: Work, label: str = "Searching"
+    ) -> pooled.Outcome:
+        """Search for queries `like` the rows. Those that the codes fail finish exactly."""
+        if self.effort.late is None:
+            found = pooled.blank(Q.shape[0], count)
         else:
-            trace = self._walk_in_parts(Q, coded, parts, count, effort, work, label)
-        if len(left := np.flatnonzero(trace.gave_up)):
-            rest = self._exact(len(left), work).nearest(Q[left], count, work)
-            trace.distances[left], trace.indices[left] = rest
-        return trace
+            found = self._search_cells(Q, count, work, label)
+        if not found.settled.all():
+            left = np.flatnonzero(~found.settled)
+            rest = Q if len(left) == Q.shape[0] else Q[left]
+            exact = self._exact(len(left), work).nearest(rest, count, work)
+            found.distances[left], found.indices[left] = exact
+        return found
+
+    def _search_cells(
+        self, Q: Data, count: int, work: Work, label: str
+    ) -> pooled.Outcome:
+        effort, pool = self.effort, _first_pool(count)
+        rule = Refinement(effort.slope, effort.sigmas)
+        if effort.n_candidates is not None and effort.n_candidates >= count:
+            rule = Refinement(math.inf, 0.0, float(effort.n_candidates))
+            pool = max(pool, min(effort.n_candidates, self.n_allowed + 1))
+        task_size = min(
+            _TASK_QUERIES,
+            max(16, _TASK_TERMS / self.cells.table.words.nbytes),
+            block_bytes(_ORDER_BYTES) / (2 * self.cells.n_cells),
+        )
+        job = pooled.Job(
+            self.rows,
+            self.cells.ids,
+            self.codes.scale,
+            rule,
+            self._fill,
+            self.cells.by_region,
+            task_size,
+        )
+        coded = self.codes.encode(Q, work.n_jobs)
+        return pooled.search(job, Q, coded, count, pool, work, label)
 
     def _exact(self, n_queries: int, work: Work) -> Index:
-        if sp.issparse(self.rows):
-            return Inverted.restore(self.rows, work)
-        many = n_queries >= _QUERIES_FOR_BYTES
-        return scan(self.rows, work) if many else PlainScan(self.rows)
+        few = n_queries < _QUERIES_FOR_BYTES and not sp.issparse(self.rows)
+        index = PlainScan(self.rows) if few else _exact_index(self.rows, work)
+        return index if self.allowed is None else index.only(self.allowed)
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        if self.effort.slope == math.inf:
-            return self._exact(Q.shape[0], work).nearest(Q, count, work)
-        return self.search(Q, count, self.effort, work)[:2]
+        return self.search(like(Q, self.rows), count, work)[:2]
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         return self._exact(Q.shape[0], work).within(Q, radii, work)
 
     def query_bytes(self, Q: Data, count: int) -> float:
-        return super().query_bytes(Q, count) + self.table.arrays[0][0, :, 0].nbytes
+        return super().query_bytes(Q, count) + 8 * self.cells.table.words.shape[1]
 
     def state(self) -> dict[str, Any]:
-        tables = {"table": self.table.arrays, "centers": self.centers.arrays}
-        plain = {"codes": self.table.codes.state(), "effort": tuple(self.effort)}
-        return vars(self) | tables | plain
+        return {
+            "rows": self.rows,
+            "codes": self.codes.state(),
+            "table": tuple(self.cells.table),
+            "centers": tuple(self.cells.centers),
+            "ids": self.cells.ids,
+            "edges": self.cells.layout.edges,
+            "effort": self.effort._asdict(),
+            "recall": self.recall,
+            "n_refined": self.n_refined,
+        }
 
     @classmethod
     def restore(
-        cls, codes: Any, table: Coded, centers: Coded, effort: Any, **fields: Any
+        cls,
+        codes: dict[str, Any],
+        table: tuple[Array, ...],
+        centers: tuple[Array, ...],
+        ids: Array,
+        edges: Array,
+        effort: dict[str, Any],
+        **fields: Any,
     ) -> Self:
         """Undo `state`."""
-        codes = restore_codes(codes)
+        kind = ByteCodes if codes["name"] == "bytes" else CauchyCodes
         return cls(
-            table=Table(codes, table, len(fields["ids"])),
-            centers=Table(codes, centers, len(fields["edges"]) - 1),
-            effort=Effort(*effort),
+            codes=kind(**{k: value for k, value in codes.items() if k != "name"}),
+            cells=CellTable.of(read_only(table), read_only(centers), ids, edges),
+            effort=Effort(**effort),
             **fields,
         )
+
+
+def _first_pool(count: int) -> int:
+    return max(LEAST_POOL, POOL_PER_NEIGHBOR * count)
+
+
+def _exact_index(X: Data, work: Work) -> Index:
+    return Inverted.restore(X, work) if sp.issparse(X) else scan(X, work)

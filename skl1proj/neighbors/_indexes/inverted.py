@@ -16,6 +16,7 @@ from skl1proj.metrics._exact import csr_parts
 from skl1proj.metrics._search import Matches, smallest
 from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Work
 from skl1proj.neighbors._indexes.ranking import like
+from skl1proj.neighbors._indexes.subset import Subset
 
 _SEGMENT_ROWS = 2**12  # a query's sums for them stay in the first cache
 _BLOCK_BYTES = 2**21
@@ -27,7 +28,6 @@ class Inverted(Index):
 
     kind = "inverted"
 
-    rows: Data
     segments: list[tuple[int, Csr, Postings]]
 
     @classmethod
@@ -43,6 +43,9 @@ class Inverted(Index):
 
     def state(self) -> dict[str, Any]:
         return {"rows": self.rows}
+
+    def only(self, allowed: Array) -> Index:
+        return Subset.of(self.rows, allowed, self.restore)
 
     def _scan(
         self, Q: Data, use: Callable[[slice, int, Array], None], work: Work

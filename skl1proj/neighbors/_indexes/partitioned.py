@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from skl1proj._parallel import configured
 from skl1proj._rows.lazy import partitions
 from skl1proj._rows.reading import stack
 from skl1proj._typing import Array, Data
-from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Summary, Work
 from skl1proj.neighbors._indexes.blocks import (
     merge_nearest,
     merge_pairs,
@@ -24,9 +24,17 @@ def _overall(summaries: Sequence[Summary]) -> Summary:
     return min(summaries, key=lambda summary: (summary.codes is None, summary.recall))
 
 
+def _narrowed(part: Index, allowed: Array | None) -> Index:
+    return part if allowed is None or allowed.all() else part.only(allowed)
+
+
+def _nearest(part: Index, Q: Data, count: int, work: Work) -> Found:
+    return part.nearest(Q, min(count, part.n_allowed), work)
+
+
 @dataclass(frozen=True)
 class Partitioned(Index):
-    """Parts in memory, whose rows are numbered in turn."""
+    """Parts in memory, whose rows are numbered in turn. The parts hold the rows."""
 
     kind = "partitioned"
 
@@ -35,10 +43,13 @@ class Partitioned(Index):
     @classmethod
     def restore(cls, parts: Sequence[Index]) -> Self:
         """Undo `state`, given the restored parts."""
-        return cls(tuple(parts))
+        return cls(None, tuple(parts))
 
     def state(self) -> dict[str, Any]:
         return {"parts": self.parts}
+
+    def exact(self) -> Index:
+        return replace(self, parts=tuple(part.exact() for part in self.parts))
 
     @property
     def summary(self) -> Summary:
@@ -51,6 +62,16 @@ class Partitioned(Index):
     def _numbered(self) -> Iterator[tuple[Index, int]]:
         starts = accumulate((part.n_rows for part in self.parts), initial=0)
         return zip(self.parts, starts, strict=False)
+
+    @cached_property
+    def _searched(self) -> list[tuple[Index, int]]:
+        """The views of the parts that have allowed rows, and their first numbers."""
+        if self.allowed is None:
+            return list(self._numbered())
+        masks = [
+            (p, at, self.allowed[at : at + p.n_rows]) for p, at in self._numbered()
+        ]
+        return [(_narrowed(part, own), at) for part, at, own in masks if own.any()]
 
     def own_rows(self, batch: slice) -> Data:
         return stack(
@@ -66,13 +87,13 @@ class Partitioned(Index):
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         found: list[Found] = []
-        for part, start in self._numbered():
-            own = renumbered(part.nearest(Q, min(count, part.n_rows), work), start)
+        for part, start in self._searched:
+            own = renumbered(_nearest(part, Q, count, work), start)
             found = [merge_nearest([*found, own], count)]
         return found[0]
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
-        found = (renumbered(p.within(Q, radii, work), at) for p, at in self._numbered())
+        found = (renumbered(p.within(Q, radii, work), at) for p, at in self._searched)
         return merge_pairs(found)
 
 
@@ -86,7 +107,6 @@ class LazyPartitioned(Index):
 
     kind = "partitioned"
 
-    rows: Any
     parts: tuple[Any, ...]
     overall: Summary
 
@@ -99,38 +119,43 @@ class LazyPartitioned(Index):
         parts = dask.persist(*(task(block) for _, block in partitions(X)))
         return cls(X, parts, _overall(dask.compute(*(part.summary for part in parts))))
 
+    def exact(self) -> Index:
+        return replace(self, parts=tuple(part.exact() for part in self.parts))
+
     @property
     def summary(self) -> Summary:
         return self.overall
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        search, merge = partial(_nearest, count), partial(merge_nearest, count=count)
-        return search_blocks(search, merge, Q, self.rows, self.parts)
+        search = partial(_nearest_in_block, count)
+        merge = partial(merge_nearest, count=count)
+        return search_blocks(search, merge, Q, self.rows, self.allowed, self.parts)
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
-        search = partial(_within, radii)
-        return search_blocks(search, merge_pairs, Q, self.rows, self.parts)
+        search = partial(_within_block, radii)
+        return search_blocks(
+            search, merge_pairs, Q, self.rows, self.allowed, self.parts
+        )
 
     def state(self) -> dict[str, Any]:
         """Gather the parts with their rows, for a pickle must outlive the cluster."""
         import dask
 
-        blocks = [block for _, block in partitions(self.rows)]
-        return {"parts": list(map(_with_rows, *dask.compute(self.parts, blocks)))}
+        parts, blocks = dask.compute(self.parts, [b for _, b in partitions(self.rows)])
+        return {"parts": [p.with_rows(X) for p, X in zip(parts, blocks, strict=True)]}
 
 
 def _without_rows(plan: Callable[[Data], Index], rows: Data) -> Index:
-    index: Any = plan(rows)
-    return replace(index, rows=None)
+    return plan(rows).with_rows(None)
 
 
-def _with_rows(index: Any, rows: Data) -> Index:
-    return replace(index, rows=rows)
+def _nearest_in_block(
+    count: int, Q: Data, rows: Data, part: Index, allowed: Array | None
+) -> Found:
+    return _nearest(_narrowed(part.with_rows(rows), allowed), Q, count, ALONE)
 
 
-def _nearest(count: int, Q: Data, rows: Data, index: Index) -> Found:
-    return _with_rows(index, rows).nearest(Q, min(count, rows.shape[0]), Work())
-
-
-def _within(radii: Array, Q: Data, rows: Data, index: Index) -> Pairs:
-    return _with_rows(index, rows).within(Q, radii, Work())
+def _within_block(
+    radii: Array, Q: Data, rows: Data, part: Index, allowed: Array | None
+) -> Pairs:
+    return _narrowed(part.with_rows(rows), allowed).within(Q, radii, ALONE)

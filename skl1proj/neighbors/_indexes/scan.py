@@ -1,37 +1,48 @@
 """Exact search among dense rows: plainly, or through lower bounds from bytes."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from skl1proj._parallel import blocks, run
-from skl1proj._rows.reading import block_bytes, sample
+from skl1proj._codes.base import some_of
+from skl1proj._codes.bytes import GRID_ROWS, MAX_LENGTH, ByteCodes
+from skl1proj._codes.table import tiled
+from skl1proj._kernels.encoding import byte_sums
+from skl1proj._kernels.keys import MAX_KEY, Coded
+from skl1proj._parallel import run
+from skl1proj._rows.reading import sample
 from skl1proj._typing import Array, Data
-from skl1proj.metrics._braycurtis import BrayCurtis
+from skl1proj.metrics._braycurtis import UnboundedBrayCurtis
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._exact import Manhattan, PreciseManhattan
-from skl1proj.metrics._search import Matches, nearest, within
+from skl1proj.metrics._search import Matches, nearest, smallest, within
 from skl1proj.metrics._xi import Rho
-from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
-from skl1proj.neighbors._indexes.codes import ByteCodes
-from skl1proj.neighbors._indexes.ranking import ROUNDING, Ranking, Rule, like, paired
-from skl1proj.neighbors._indexes.table import Keys, Table, encode
-from skl1proj.neighbors._kernels.codes import TILE, Coded, byte_sums
+from skl1proj.neighbors._indexes import pooled
+from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Work
+from skl1proj.neighbors._indexes.cell_table import visible_bits
+from skl1proj.neighbors._indexes.ranking import ROUNDING, like, paired
+from skl1proj.neighbors._indexes.subset import Subset, is_small
+from skl1proj.neighbors._kernels.pools import NO_ROW, empty_pools, ranked
+from skl1proj.neighbors._kernels.refine import Refinement
+from skl1proj.neighbors._kernels.sweep import Slabs, sweep
 
 DISTANCES: dict[str, Distance] = {
     "manhattan": PreciseManhattan(),
     "xi": Rho(),
-    "braycurtis": BrayCurtis(),
+    "braycurtis": UnboundedBrayCurtis(),
 }
 
 _FLOAT32_ROUNDING = 1 + 2e-5  # `Manhattan` adds at most 140 gaps in float32 in a row
+_FLOAT32_QUERIES = 16  # fewer wait for memory, whatever the type of their sums
+_SPARE_ROWS = 32  # kept beyond the neighbours, for those that rounding puts ahead
 _LEAST_ROWS = 256  # for which bytes pay
 _MOST_CODE_BYTES = 2**33
-_SLAB_ROWS, _FIRST_SLABS = 256, 8
-_BLOCK_KEYS = 2**20
-_TASK_TERMS = 2**33
+_SLAB_ROWS = 256
+_RADIUS_POOL = 256
+_TASK_QUERIES = 128  # their codes and pools stay in the second cache
+_TASK_TERMS = 2**36  # differences of bytes, which take about a third of a second
 
 
 @dataclass(frozen=True)
@@ -40,184 +51,171 @@ class PlainScan(Index):
 
     kind = "scan"
 
-    rows: Data
     metric: str = "manhattan"
 
-    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+    def only(self, allowed: Array) -> Index:
+        if is_small(allowed):
+            return Subset.of(self.rows, allowed, lambda X: self.restore(X, self.metric))
+        return super().only(allowed)
+
+    def _nearest(self, distance: Distance, Q: Data, count: int, work: Work) -> Found:
         label = work.label("Searching")
+        return nearest(distance, Q, self.rows, count, work.n_jobs, label, self.allowed)
+
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
         if self.metric == "manhattan":
             Q = like(Q, self.rows)
-            if Q.dtype == np.float32 and len(Q) >= 16:  # fewer wait for memory
+            if Q.dtype == np.float32 and Q.shape[0] >= _FLOAT32_QUERIES:
                 return self._nearest_in_float32(Q, count, work)
-        return nearest(DISTANCES[self.metric], Q, self.rows, count, work.n_jobs, label)
+        return self._nearest(DISTANCES[self.metric], Q, count, work)
 
     def _nearest_in_float32(self, Q: Array, count: int, work: Work) -> Found:
-        """Take float32 distances, which are twice as fast, as keys."""
-        ranking = Ranking(Q, np.arange(len(Q)), self.rows, count)
-        n, width = self.rows.shape
-
-        def search(part: slice) -> None:
-            queries = np.arange(part.start, part.stop, dtype=np.intp)
-            for rows in _row_blocks(n, len(queries)):
-                block = Manhattan().block(Q[part], self.rows[rows])
-                ranking.offer(_as_keys(block, queries, rows), Rule(_FLOAT32_ROUNDING))
-
-        parts = blocks(len(Q), _task_size(n, 4 * width), work.n_jobs)
-        run(search, parts, work.n_jobs, work.label("Searching"))
-        return ranking.result()
+        """Pick candidates by float32 distances, which are twice as fast."""
+        rough, found = self._nearest(Manhattan(), Q, count + _SPARE_ROWS, work)
+        rough = np.minimum(rough, np.finfo(np.float32).max)  # an overflow is no less
+        with np.errstate(over="ignore"):
+            near = rough <= rough[:, count - 1, None] * _FLOAT32_ROUNDING**2
+        exact = np.full(found.shape, np.inf)
+        exact[near] = paired(Q, self.rows, near.nonzero()[0], found[near], work.n_jobs)
+        distances, indices = smallest(exact, found, count)
+        if found.shape[1] < self.n_allowed and (tied := near[:, -1]).any():
+            rest = self._nearest(PreciseManhattan(), Q[tied], count, work)
+            distances[tied], indices[tied] = rest
+        return distances, indices
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         Q = like(Q, self.rows) if self.metric == "manhattan" else Q
-        options = work.n_jobs, work.label("Searching")
+        options = work.n_jobs, work.label("Searching"), self.allowed
         return within(DISTANCES[self.metric], Q, self.rows, radii, *options)
 
     def state(self) -> dict[str, Any]:
         return {"rows": self.rows, "metric": self.metric}
 
-    @classmethod
-    def restore(cls, rows: Data, metric: str) -> Index:
+    @staticmethod
+    def restore(rows: Data, metric: str) -> Index:
         """Undo `state`, here and in `ByteScan`."""
-        return scan(rows, Work()) if metric == "manhattan" else cls(rows, metric)
+        return scan(rows, ALONE) if metric == "manhattan" else PlainScan(rows, metric)
 
 
 @dataclass(frozen=True)
 class ByteScan(PlainScan):
-    """Exact L1 distances only for the rows that two lower bounds cannot rule out.
+    """Exact distances only for the rows that the bytes' lower bound cannot rule out.
 
-    The table holds the rows ``ids``, in order of the sum of their bytes, cut into slabs
-    at `edges`. Sums differ by no more than rows do, so a query reads the slabs from its
-    own sum outwards until they are out of reach. Within them, the keys are the bound.
-    A query for which these rule out too few rows takes the plain scan.
+    Position p of the table holds the code of row ``ids[p]``.
     """
 
-    table: Table = field(kw_only=True)
+    codes: ByteCodes = field(kw_only=True)
+    table: Coded = field(kw_only=True)
     ids: Array = field(kw_only=True)
-    edges: Array = field(kw_only=True)
-    sums: Array = field(kw_only=True)  # the least and the greatest of each slab
+    slabs: Slabs = field(kw_only=True)
 
     @classmethod
     def build(cls, X: Array, work: Work) -> Self:
         """Round the rows to bytes. No result depends on the grid, so it has no seed."""
-        codes = ByteCodes.fit(X[sample(len(X), 256, 0)])
-        coded = encode(codes, X, work, work.label("Encoding"))
-        sums = _byte_sums(coded[0])
+        codes = ByteCodes.fit(X[sample(len(X), GRID_ROWS, 0)])
+        coded = codes.encode(X, work.n_jobs, work.label("Encoding"))
+        sums = _byte_sums(coded)
         ids = np.argsort(sums, kind="stable")
+        ids.setflags(write=False)
         edges = np.append(np.arange(0, len(X), _SLAB_ROWS, dtype=np.intp), len(X))
-        ends = sums[ids[np.stack([edges[:-1], edges[1:] - 1])]]
-        table = Table.of_codes(codes, coded, ids, work)
-        return cls(X, table=table, ids=ids, edges=edges, sums=ends)
+        slack = np.maximum.reduceat(coded.slack[ids], edges[:-1])
+        slabs = Slabs(edges, sums[ids[edges[:-1]]], sums[ids[edges[1:] - 1]], slack)
+        table = tiled(coded, ids, work.n_jobs)
+        return cls(X, codes=codes, table=table, ids=ids, slabs=slabs)
 
-    def _sweep(self, coded: Coded, radii: Callable[[], Array]) -> Iterator[Keys]:
-        """Yield the keys of the slabs within reach, a few at a time, nearest first."""
-        own, codes = _byte_sums(coded[0])[:, None], self.table.codes
-        gaps = np.maximum(self.sums[0] - own, own - self.sums[1]).clip(0)
-        ordered, band = np.sort(gaps), np.full((len(own), 2), -1.0)
-        seen, frontier = band.T
-        at_once = max(_FIRST_SLABS, _BLOCK_KEYS // (len(own) * _SLAB_ROWS))
-        for done in range(
-            _FIRST_SLABS, gaps.shape[1] + at_once + _FIRST_SLABS, at_once
-        ):
-            # Rounding moves each of two rows' sums by at most half a step a column.
-            with np.errstate(over="ignore"):
-                reach = radii() / codes.step * ROUNDING + codes.length + 1
-            np.minimum(reach, ordered[:, min(done, gaps.shape[1]) - 1], out=frontier)
-            yield from self.table.visits(coded, self.edges, gaps, band)
-            np.maximum(seen, frontier, out=seen)
-            if (seen >= np.minimum(reach, ordered[:, -1])).all():
-                return
-
-    def _each_part(
-        self, search: Callable[[Array, Coded], None], Q: Array, work: Work
-    ) -> None:
-        """Call `search` on queries with like sums, which read the same slabs."""
-        words, slack, excess = encode(self.table.codes, Q, work)
-        order, size = np.argsort(_byte_sums(words)), _task_size(*self.rows.shape)
-        parts = [
-            order[p] for p in blocks(len(Q), size, work.n_jobs if len(Q) >= 8 else 1)
-        ]
-        run(
-            lambda own: search(own, (words[own], slack[own], excess[own])),
-            parts,
-            work.n_jobs,
-            work.label("Searching"),
+    @cached_property
+    def _visible(self) -> Array:
+        everything = np.ones(self.n_rows, bool)
+        return visible_bits(
+            everything if self.allowed is None else self.allowed[self.ids]
         )
 
+    @property
+    def _task_size(self) -> float:
+        return min(_TASK_QUERIES, max(16, _TASK_TERMS / self.table.words.nbytes))
+
+    def _fill(
+        self, coded: Coded, size: int, radii: Array | None
+    ) -> tuple[Array, Array]:
+        """Pool the least keys, of the rows whose bounds lie within `radii`."""
+        m, limits = len(coded.words), np.array(MAX_KEY + 1)
+        if radii is not None:
+            with np.errstate(over="ignore"):
+                steps = radii / self.codes.step * ROUNDING - self.codes.scale.offset
+            limits = np.minimum(np.floor(steps) + coded.slack + 1, limits)
+        pools, visitors = empty_pools(m, size, limits), np.empty(m, np.int32)
+        sums = _byte_sums(coded)
+        sweep(self.table, self._visible, self.slabs, coded, sums, visitors, 0, pools)
+        return ranked(pools), np.zeros(m, int)
+
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        Q = like(Q, self.rows)
-        found = np.empty((len(Q), count)), np.empty((len(Q), count), np.intp)
-        gave_up = np.empty(len(Q), bool)
-        rule = Rule(ROUNDING, most=most_reranked(self.n_rows, count))
-
-        def search(own: Array, coded: Coded) -> None:
-            ranking = Ranking(Q, own, self.rows, count)
-            for keys in self._sweep(coded, lambda: ranking.radii):
-                ranking.offer(keys, rule, self.ids)
-            found[0][own], found[1][own] = ranking.result()
-            gave_up[own] = ranking.gave_up
-
-        self._each_part(search, Q, work)
-        if gave_up.any():
-            rest = super().nearest(Q[gave_up], count, work)
-            found[0][gave_up], found[1][gave_up] = rest
-        return found
+        pool = 2 * count + _SPARE_ROWS
+        Q, rule = like(Q, self.rows), Refinement(ROUNDING)
+        job = pooled.Job(
+            self.rows,
+            self.ids,
+            self.codes.scale,
+            rule,
+            self._fill,
+            _by_sum,
+            self._task_size,
+        )
+        coded = self.codes.encode(Q, work.n_jobs)
+        found = pooled.search(job, Q, coded, count, pool, work, "Searching")
+        if not found.settled.all():
+            left = ~found.settled
+            found.distances[left], found.indices[left] = super().nearest(
+                Q[left], count, work
+            )
+        return found.distances, found.indices
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         Q, matches = like(Q, self.rows), Matches()
+        coded = self.codes.encode(Q, work.n_jobs)
 
-        def search(own: Array, coded: Coded) -> None:
-            reach, rows = radii[own], Q[own]
-            for queries, starts, keys, places in self._sweep(coded, lambda: reach):
-                limits = np.repeat(reach[queries], np.diff(starts) // TILE)[:, None]
-                close = np.flatnonzero(keys.reshape(-1, TILE) / ROUNDING <= limits)
-                i = queries[np.searchsorted(starts, close, "right") - 1]
-                j = self.ids[places[close // TILE] * TILE + close % TILE]
-                order = np.argsort(j)  # each row comes from memory once
-                i, j = i[order], j[order]
-                distances = paired(rows, self.rows, i, j, 1)
-                inside = distances <= reach[i]
-                matches.add(own[i[inside]], j[inside], distances[inside])
+        def task(own: Array) -> Array:
+            """Add the matches of the queries whose pools hold them; return the rest."""
+            pools, _ = self._fill(some_of(coded, own), size, radii[own])
+            positions = pools & NO_ROW
+            full = positions[:, -1] != NO_ROW
+            which, places = np.nonzero((positions != NO_ROW) & ~full[:, None])
+            rows = self.ids[positions[which, places]]
+            order = np.argsort(rows)  # each row comes from memory once
+            queries, rows = own[which[order]], rows[order]
+            distances = paired(Q, self.rows, queries, rows, 1)
+            inside = distances <= radii[queries]
+            matches.add(queries[inside], rows[inside], distances[inside])
+            return own[full]
 
-        self._each_part(search, Q, work)
+        left = _by_sum(coded)
+        for size in pooled.pool_sizes(_RADIUS_POOL, self.n_rows):
+            tasks = pooled.tasks_for(left, size, self.rows, self._task_size, work)
+            left = np.concatenate(
+                run(task, tasks, work.n_jobs, work.label("Searching"))
+            )
+            if not len(left):
+                return matches.arrays()
+        queries, rows, distances = super().within(Q[left], radii[left], work)
+        matches.add(left[queries], rows, distances)
         return matches.arrays()
 
     def query_bytes(self, Q: Data, count: int) -> float:
         return super().query_bytes(Q, count) + Q.shape[1]
 
 
-def most_reranked(n_rows: int, count: int) -> float:
-    """Return how many rows, read at random, cost a query about a plain scan."""
-    return 256 + 16 * count + n_rows / 8
-
-
-def _byte_sums(words: Array) -> Array:
-    sums = np.empty(len(words))
-    byte_sums(words, sums)
+def _byte_sums(coded: Coded) -> Array:
+    sums = np.empty(len(coded.words), np.int64)
+    byte_sums(coded.words, sums)
     return sums
+
+
+def _by_sum(coded: Coded) -> Array:
+    """Order queries by their sums, so that those of one task read the same slabs."""
+    return np.argsort(_byte_sums(coded))
 
 
 def scan(X: Array, work: Work) -> Index:
     """Build the scan that suits these dense rows."""
     pays = len(X) >= _LEAST_ROWS and X.size <= _MOST_CODE_BYTES
-    return ByteScan.build(X, work) if pays else PlainScan(X)
-
-
-def _task_size(n: int, row_bytes: int) -> float:
-    """Return how many queries share a pass over the rows, in a fraction of a second."""
-    return min(128, max(16, 4 * _TASK_TERMS / (n * (row_bytes + 64))))
-
-
-def _row_blocks(n: int, n_queries: int) -> list[slice]:
-    """Cut the rows at tiles, so that the keys of a block stay in the cache."""
-    most = min(_BLOCK_KEYS, block_bytes(8 * _BLOCK_KEYS) / 8)
-    size = max(1, int(most / n_queries) // TILE) * TILE
-    return [slice(start, min(n, start + size)) for start in range(0, n, size)]
-
-
-def _as_keys(block: Array, queries: Array, rows: slice) -> Keys:
-    """Lay out distances as whole tiles. An overflowed one is at least 1e38."""
-    count = -(-block.shape[1] // TILE)
-    keys = np.full((len(block), count * TILE), np.nan)
-    np.minimum(block, 1e38, out=keys[:, : block.shape[1]])
-    starts = np.arange(len(block) + 1, dtype=np.intp) * keys.shape[1]
-    places = np.tile(np.arange(count, dtype=np.intp) + rows.start // TILE, len(block))
-    return queries, starts, keys.ravel(), places
+    fits = X.shape[1] <= MAX_LENGTH and len(X) < NO_ROW
+    return ByteScan.build(X, work) if pays and fits else PlainScan(X)

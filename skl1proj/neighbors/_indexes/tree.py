@@ -13,6 +13,7 @@ from skl1proj.metrics._search import Matches, smallest
 from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
 from skl1proj.neighbors._indexes.ranking import ROUNDING, like, paired
 from skl1proj.neighbors._indexes.scan import PlainScan
+from skl1proj.neighbors._indexes.subset import Subset
 
 _LARGEST = 1e300  # beyond it the tree's sums can overflow
 _TASK_NEIGHBORS = 2**16
@@ -29,7 +30,6 @@ class Tree(Index):
 
     kind = "tree"
 
-    rows: Array
     tree: KDTree
 
     @classmethod
@@ -39,6 +39,9 @@ class Tree(Index):
 
     def state(self) -> dict[str, Any]:
         return {"rows": self.rows}
+
+    def only(self, allowed: Array) -> Index:
+        return Subset.of(self.rows, allowed, self.restore)
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         Q = like(Q, self.rows)

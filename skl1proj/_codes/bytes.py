@@ -1,57 +1,56 @@
-"""Short codes for rows: bytes on a grid, or Cauchy sketches."""
+"""Scalar quantisation: each column of a row is rounded to one byte.
+
+A byte counts *steps* from the low end of its column's range, and the step is the same
+for all columns, so the sum of absolute differences of two codes is their L1 distance in
+steps. Two more numbers say what a code leaves out, also in steps:
+
+- the *excess* is how far the row lies outside the ranges, summed over the columns;
+- the *slack* is the sum of its rounding errors.
+
+Then ``sum of absolute differences + |difference of the excesses| - both slacks`` is a
+lower bound on the distance. Clipping only shrinks a difference, and what it takes from
+the two rows differs by no more than it takes from their difference.
+"""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
+from skl1proj._codes.base import Codes, KeyScale
+from skl1proj._kernels import encoding
 from skl1proj._kernels.jit import frozen
-from skl1proj._rows.matrix import Center, RandomMatrix
-from skl1proj._typing import Array, Data
-from skl1proj.neighbors._kernels import codes as kernels
-from skl1proj.neighbors._kernels.codes import Coded
+from skl1proj._kernels.keys import Coded
+from skl1proj._typing import Array
 
-ALL_COLUMNS = np.empty(0, np.intp)
-_GRID_ROWS, _GRID_VALUES = 256, 2**20
+MAX_LENGTH = 2**22
+"""The most columns for which a sum of byte differences fits in a key's int32."""
+GRID_ROWS = 256
+"""The rows on which the ranges are chosen."""
 
-
-class Codes(ABC):
-    """A rule that turns any row into a code. Two codes give a key."""
-
-    name: ClassVar[str]
-    kernel: ClassVar[Callable[..., None]]
-    step: float
-    length: int
-
-    @abstractmethod
-    def encode(self, X: Data) -> Coded:
-        """Return the codes of some rows in memory."""
-
-    @staticmethod
-    @abstractmethod
-    def middles(groups: Array) -> Array:
-        """Return the medians of words of shape (groups, rows, words)."""
-
-    def state(self) -> dict[str, Any]:
-        """Return the name and the fields, as plain data."""
-        return {"name": self.name, **vars(self)}
+_ALL_COLUMNS = frozen([], np.intp)
+_GRID_VALUES = 2**20
+# The errors of two rows add as squares, but a key subtracts the sum of their slacks. So
+# each slack need be only 1/√2 of its own allowance if they are equal, and 1 if the other
+# is zero. This lies between.
+_SHARE_OF_PAIR = 0.8
+# Keys are whole numbers, and the encoder ignores a hundredth of a step in each slack.
+_BOUND_OFFSET = -0.05
 
 
 @dataclass(frozen=True)
 class ByteCodes(Codes):
-    """Columns clipped to a range each, and rounded to bytes with one `step` for all.
+    """All columns, or the sampled `columns`, on a `grid` with one `step`.
 
-    With infinite `sigmas` and all columns, a key is a lower bound on the distance.
-    Otherwise each column is rounded up or down at a random threshold of its own. The
-    columns' errors are then independent with mean zero, and a key allows for `sigmas`
-    standard deviations of their sum.
+    With infinite `sigmas` and all columns, an estimate is the lower bound above. That
+    allows for every rounding error going the same way, which is far more than happens.
+    With finite `sigmas`, each column is rounded up or down at a random threshold of its
+    own. The columns' errors are then independent with mean zero, and the slack is only
+    `sigmas` standard deviations of their sum.
     """
 
     name = "bytes"
-    kernel = staticmethod(kernels.byte_keys)
 
     columns: Array
     grid: Array
@@ -69,18 +68,20 @@ class ByteCodes(Codes):
         rng: Any = None,
     ) -> Self:
         """Code all columns, or `length` sampled ones, on the grid that loses least."""
-        sample = sample[:: -(-len(sample) // _GRID_ROWS)]
-        columns, weights = ALL_COLUMNS, np.ones(sample.shape[1])
+        sample = sample[:: -(-len(sample) // GRID_ROWS)]
+        columns, weights = _ALL_COLUMNS, np.ones(sample.shape[1])
         if length:
             columns, weights = _sampled_columns(sample, length, rng)
             sample = sample[:, columns]
         sample = sample[:: max(1, min(4, sample.size // _GRID_VALUES))]
         sample, length = frozen(sample), len(weights)
         options = [
-            cls(ALL_COLUMNS, _grid(low, weights / step, 0.5), step, length)
+            cls(_ALL_COLUMNS, _grid(low, weights / step, 0.5), step, length)
             for low, step in _ranges(sample, weights)
         ]
-        losses = np.array([option._losses(sample) for option in options])
+        losses = np.array(
+            [o._round(sample)[1].clip(max=1e300) * o.step for o in options]
+        )
         # A mean of logarithms, so that no wild row chooses the grid for the others.
         least = 1e-3 * np.median(losses, axis=1).min() + 1e-300
         best = options[int(np.log(losses + least).mean(axis=1).argmin())]
@@ -88,26 +89,31 @@ class ByteCodes(Codes):
             best.grid[2] = rng.uniform(0.001, 0.999, best.grid.shape[1])
         return cls(columns, best.grid, best.step, length, sigmas)
 
-    def _rounded(self, X: Array) -> tuple[Array, Array]:
-        out = np.empty((len(X), self.grid.shape[1]), np.uint8)
-        sums = np.empty((3, len(X)))
-        grid = frozen(self.columns), frozen(self.grid)
-        kernels.encode(frozen(X), *grid, np.zeros(out.shape[1]), out, sums)
-        return out.view(np.int64), np.minimum(sums, 1e300)
+    @property
+    def scale(self) -> KeyScale:
+        return KeyScale(self.step, 1.0, _BOUND_OFFSET, False)
 
-    @np.errstate(over="ignore")
-    def _losses(self, X: Array) -> Array:
-        errors, _, excess = self._rounded(X)[1]
-        return (errors + excess) * self.step
+    def _round(self, X: Array) -> tuple[Coded, Array]:
+        """Return the codes, and what each row lost to them, in steps."""
+        n, length = len(X), self.grid.shape[1]
+        octets, losses = np.empty((n, length), np.uint8), np.empty(n)
+        slack, excess = np.empty(n, np.int32), np.empty(n, np.int32)
+        encoding.encode(
+            frozen(X),
+            frozen(self.columns),
+            frozen(self.grid),
+            _SHARE_OF_PAIR * self.sigmas,
+            np.zeros(length),
+            Coded(octets, slack, excess),
+            losses,
+        )
+        return Coded(octets.view(np.int64), slack, excess), losses
 
-    def encode(self, X: Array) -> Coded:
-        words, (slack, squares, excess) = self._rounded(X)
-        if self.sigmas < math.inf:  # two rows' slacks add, but their errors as squares
-            slack = np.minimum(slack, 0.8 * self.sigmas * np.sqrt(squares))
-        return words, slack + 1e-10 * (excess + self.length), excess  # for float64
+    def encode_block(self, X: Array) -> Coded:
+        return self._round(X)[0]
 
     @staticmethod
-    def middles(groups: Array) -> Array:
+    def medians(groups: Array) -> Array:
         values = groups.view(np.uint8)
         found = np.zeros_like(values[:, :1])
         for bit in range(7, -1, -1):  # bisection is many times as fast as sorting
@@ -169,43 +175,3 @@ def _grid(low: Array, scale: Array, dither: float) -> Array:
     grid = np.zeros((3, len(low) + -len(low) % 8))
     grid[0, : len(low)], grid[1, : len(low)], grid[2] = -low / 2, 2 * scale, dither
     return grid
-
-
-@dataclass(frozen=True)
-class CauchyCodes(Codes):
-    """Cauchy sketches, divided by `unit`. A key's error has one law for all data."""
-
-    name = "cauchy"
-    kernel = staticmethod(kernels.cauchy_keys)
-
-    seed: int
-    center: Center
-    unit: float
-    step: float
-    length: int
-
-    def encode(self, X: Data) -> Coded:
-        # In float64, or the codes would show how BLAS cuts up a batch.
-        matrix = RandomMatrix(self.seed, self.length)
-        sketches = matrix.project(X, self.center, dtype=np.float64)
-        with np.errstate(over="ignore"):
-            words = (sketches / self.unit).clip(-1e37, 1e37).astype(np.float32)
-        return words, np.zeros(len(words)), np.zeros(len(words))
-
-    @staticmethod
-    def middles(groups: Array) -> Array:
-        ordered = np.sort(np.ascontiguousarray(groups.transpose(0, 2, 1)))
-        half = groups.shape[1] // 2
-        middle, near = (
-            ordered[..., half],
-            ordered[..., [half - 5, half + 5]].sum(axis=2),
-        )
-        # Just off the median: a gap of zero to its row would spoil a geometric mean.
-        return middle + (near / 2 - middle) / 4
-
-
-def restore_codes(state: dict[str, Any]) -> Codes:
-    """Undo `Codes.state`."""
-    fields = dict(state)
-    kinds: dict[str, Any] = {"bytes": ByteCodes, "cauchy": CauchyCodes}
-    return kinds[fields.pop("name")](**fields)

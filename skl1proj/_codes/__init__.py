@@ -1,0 +1,1 @@
+"""Short codes for rows, and tables of them. The search and `KMedians` share these."""

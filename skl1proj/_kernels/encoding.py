@@ -1,0 +1,94 @@
+"""Round rows to one byte a column: the loops behind `_codes.bytes`."""
+
+import math
+
+import numpy as np
+
+from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.keys import Coded
+from skl1proj._kernels.simd import (
+    VECTOR_BYTES,
+    absolute,
+    floor,
+    full,
+    gaps,
+    load,
+    load_as,
+    load_part,
+    multiply_add,
+    store,
+    total,
+    where,
+)
+from skl1proj._typing import Array
+
+MAX_EXCESS = 2**25
+"""An excess stops here, to fit in a key. That can only lower a lower bound."""
+
+_LANES = VECTOR_BYTES // 8
+# A slack this small, in steps, is float64's own rounding, as of pixels divided by 255.
+_NO_SLACK = 0.01
+
+
+@inline
+def _read(X: Array, i: int, columns: Array, row: Array) -> None:
+    """Copy the coded columns of ``X[i]`` to `row`. No `columns` means all."""
+    for c in range(len(columns)):
+        row[c] = X[i, np.uint64(columns[c])]
+    width = 0 if len(columns) else X.shape[1]
+    rest = width % _LANES
+    for c in range(0, width - rest, _LANES):
+        store(row, c, load_as(X, i * width + c, row))
+    if rest:
+        store(row, width - rest, load_part(X, (i + 1) * width - rest, rest, row))
+
+
+@kernel(allocates=False)
+def encode(
+    X: Array,
+    columns: Array,
+    grid: Array,
+    sigmas: float,
+    row: Array,
+    out: Coded,
+    losses: Array,
+) -> None:
+    """Compute floor(clip((x - low) * scale, 0, 255) + dither) for each coded column.
+
+    The rows of `grid` are -low / 2, 2 * scale and the dither: halves cannot overflow.
+    A row's slack is the sum of its rounding errors, or `sigmas` times the root of the
+    sum of their squares if that is less. `losses` gets what rounding and clipping took
+    from each row, in steps. `row` is zeroed scratch space, and ``out.words`` is bytes.
+    """
+    length = grid.shape[1]
+    for i in range(len(X)):
+        _read(X, i, columns, row)
+        errors = squares = clipped = full(row, 0)
+        for c in range(0, length, _LANES):
+            t = multiply_add(load(row, c), 0.5, load(grid, c)) * load(grid, length + c)
+            inside = where(t > 0, t, 0)
+            inside = where(inside < 255, inside, 255)
+            code = floor(inside + load(grid, 2 * length + c))
+            store(out.words, i * length + c, code)
+            error = inside - code
+            errors, clipped = errors + absolute(error), clipped + gaps(t, inside)
+            squares = multiply_add(error, error, squares)
+        slack, excess = total(errors), total(clipped)
+        losses[i] = slack + excess
+        if sigmas < np.inf:
+            slack = min(slack, sigmas * math.sqrt(total(squares)))
+        excess = min(excess, MAX_EXCESS)
+        out.excess[i] = whole = math.floor(excess + 0.5)
+        out.slack[i] = math.ceil(slack + abs(excess - whole) - _NO_SLACK)
+
+
+@kernel(allocates=False)
+def byte_sums(words: Array, out: Array) -> None:
+    """Add up the bytes of each row."""
+    length, zero = words.shape[1], full(words, 0)
+    for i in range(len(out)):
+        sums = zero
+        for w in range(0, length, _LANES):
+            part = load_part(words, i * length + w, min(_LANES, length - w), words)
+            sums = sums + gaps(part, zero)
+        out[i] = total(sums)

@@ -1,0 +1,100 @@
+"""An inverted file: codes grouped in cells, each with a centre.
+
+See Jégou, Douze and Schmid, "Product quantization for nearest neighbor search" (2011).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from skl1proj._codes.base import bare
+from skl1proj._codes.table import key_matrix, read_only, tiled
+from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.keys import TILE, Coded
+from skl1proj._typing import Array
+from skl1proj.neighbors._kernels.pools import empty_pools, ranked
+from skl1proj.neighbors._kernels.walk import (
+    Layout,
+    Stop,
+    bucket_counts,
+    order_cells,
+    walk,
+)
+
+_BLOCK_KEYS = 2**16  # the keys to the centres stay in the second cache
+
+
+def visible_bits(shown: Array) -> Array:
+    """Pack a mask over a table's positions into one uint16 for each tile."""
+    padded = np.append(shown, np.zeros(-len(shown) % 16, bool))
+    return frozen(np.packbits(padded, bitorder="little").view("<u2"), np.uint16)
+
+
+@dataclass(frozen=True)
+class CellTable:
+    """A table of codes in order of cell. Position p holds the code of row ``ids[p]``."""
+
+    table: Coded
+    centers: Coded
+    ids: Array
+    layout: Layout
+
+    @classmethod
+    def of(cls, table: Coded, centers: Coded, ids: Array, edges: Array) -> Self:
+        """Put together the stored arrays, with every row visible."""
+        visible = visible_bits(np.ones(len(ids), bool))
+        layout = Layout(frozen(edges), frozen(np.diff(edges)), visible)
+        return cls(table, centers, frozen(ids), layout)
+
+    @classmethod
+    def build(
+        cls, coded: Coded, centers: Array, ids: Array, edges: Array, n_jobs: int | None
+    ) -> Self:
+        """Store codes, with the rows ``ids[edges[c]:edges[c + 1]]`` in cell c."""
+        return cls.of(tiled(coded, ids, n_jobs), tiled(bare(centers)), ids, edges)
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.layout.sizes)
+
+    def only(self, allowed: Array) -> Self:
+        """Return this table with the rows outside a mask hidden."""
+        shown, edges = allowed[self.ids], self.layout.edges
+        sizes = np.add.reduceat(shown, edges[:-1], dtype=np.intp)
+        return replace(self, layout=Layout(edges, frozen(sizes), visible_bits(shown)))
+
+    def order(self, queries: Coded) -> Array:
+        """Return the cells in order of their centres' keys, for each query."""
+        m, counts = len(queries.words), bucket_counts()
+        order, size = (
+            np.empty((m, self.n_cells), np.uint16),
+            4 + _BLOCK_KEYS // self.n_cells // 4 * 4,
+        )
+        for start in range(0, m, size):
+            which = np.arange(start, min(m, start + size), dtype=np.intp)
+            keys = key_matrix(self.centers, queries, which)
+            order_cells(keys, counts, order[start : start + size])
+        return order
+
+    @cached_property
+    def _landmarks(self) -> Coded:
+        """The first tile of centres, which lie at random among the rows."""
+        return read_only(
+            (self.centers.words[:1], *(a[:TILE] for a in self.centers[1:]))
+        )
+
+    def by_region(self, queries: Coded) -> Array:
+        """Order queries so that near ones come together, as they read the same cells."""
+        which = np.arange(len(queries.words), dtype=np.intp)
+        keys = key_matrix(self._landmarks, queries, which)
+        return np.lexsort(np.argsort(keys)[:, 3::-1].astype(np.uint8).T)
+
+    def search(self, queries: Coded, size: int, stop: Stop) -> tuple[Array, Array]:
+        """Return each query's pool of `size` rows, and how many rows it scanned."""
+        m = len(queries.words)
+        pools, scanned = empty_pools(m, size), np.zeros(m, np.int64)
+        order = self.order(queries)
+        walk(self.table, self.layout, queries, order, stop, pools, scanned)
+        return ranked(pools), scanned

@@ -1,0 +1,130 @@
+"""The one scan of the search: compute keys, and keep only each query's least.
+
+A query's *pool* holds the rows with the least keys so far. The keys of a strip stay in
+a register, where one comparison with the pool's limit dismisses nearly all of them. A
+row that passes is appended to the pool. When the pool is twice its size, it is trimmed
+and its limit falls, so a row costs the same to enter however large the pool is.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skl1proj._kernels.integers import as_bits, lowest_bit
+from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.keys import (
+    MAX_KEY,
+    STRIP,
+    TILE,
+    Coded,
+    four_from,
+    keys_of_four,
+    keys_of_one,
+)
+from skl1proj._kernels.simd import store
+from skl1proj._typing import Array
+
+# An entry is one int64 that sorts by key, then by the round in which the row was found,
+# then by its position in the table.
+KEY_SHIFT, ROUND_SHIFT = 37, 32
+MAX_ROUND = 2 ** (KEY_SHIFT - ROUND_SHIFT) - 1
+NO_ROW = 2**ROUND_SHIFT - 1
+"""The position in an empty entry, and the mask that takes the position from any."""
+EMPTY = 2**63 - 1
+
+
+class Pools(NamedTuple):
+    """For each query: room for its entries, their count, and the limit on a new key.
+
+    `keys` is scratch space.
+    """
+
+    entries: Array
+    counts: Array
+    limits: Array
+    keys: Array
+
+
+def empty_pools(n_queries: int, size: int, limits: Array | int = MAX_KEY + 1) -> Pools:
+    """Return pools that hold no row yet."""
+    entries, own = np.empty((n_queries, 2 * size), np.int64), np.empty(n_queries, "i4")
+    entries[:, :size], own[:] = EMPTY, limits
+    return Pools(entries, np.zeros(n_queries, "i4"), own, np.empty(4 * STRIP, "i4"))
+
+
+def ranked(pools: Pools) -> Array:
+    """Return the entries of trimmed pools in order, with the empty ones last."""
+    return np.sort(pools.entries[:, : pools.entries.shape[1] // 2])
+
+
+@kernel(allocates=False)
+def trim(pools: Pools, query: np.uint64) -> None:
+    """Cut a pool to its size, by quickselect, and lower its limit to its worst key."""
+    entries, last = pools.entries[query], pools.entries.shape[1] // 2 - 1
+    low, high = np.int64(0), np.int64(pools.counts[query]) - 1
+    if high < last:
+        return
+    while low < high:
+        middle = (low + high) >> 1
+        pivot, entries[middle] = entries[middle], entries[high]
+        split = np.uint64(low)
+        for i in range(np.uint64(low), np.uint64(high)):  # with no branch to mispredict
+            entry = entries[i]
+            entries[i], entries[split] = entries[split], entry
+            split += np.uint64(entry < pivot)
+        entries[high], entries[split] = entries[split], pivot
+        if np.int64(split) <= last:
+            low = np.int64(split) + 1
+        if np.int64(split) >= last:
+            high = np.int64(split) - 1
+    pools.counts[query], pools.limits[query] = last + 1, entries[last] >> KEY_SHIFT
+
+
+@inline
+def _hits(keys: Any, pools: Pools, query: np.uint64, wanted: int, slot: int) -> int:
+    """Return the bits of the keys that enter the pool, moved to a slot of four."""
+    store(pools.keys, slot * STRIP, keys)
+    return (as_bits(keys < pools.limits[query]) & wanted) << (slot * STRIP)
+
+
+@kernel(allocates=False)
+def scan(
+    table: Coded,
+    visible: Array,
+    first: int,
+    last: int,
+    queries: Coded,
+    visitors: Array,
+    round_number: int,
+    pools: Pools,
+) -> None:
+    """Offer the rows from `first` to before `last` to the pools of the `visitors`.
+
+    `visible` has a uint16 for each tile, with a bit set for each row that may be found.
+    """
+    for row in range(first - (first & (STRIP - 1)), last, STRIP):
+        wanted = np.int64(visible[np.uint64(row) // np.uint64(TILE)]) >> (
+            row & (TILE - 1)
+        )
+        wanted &= (1 << min(last - row, STRIP)) - (1 << max(first - row, 0))
+        for v in range(0, len(visitors) if wanted else 0, 4):
+            which, count = four_from(visitors, v), len(visitors) - v
+            if count == 1:
+                one = keys_of_one(table, row, queries, which[0])
+                hits = _hits(one, pools, which[0], wanted, 0)
+            else:
+                keys = keys_of_four(table, row, queries, which)
+                hits = _hits(keys[0], pools, which[0], wanted, 0)
+                hits |= _hits(keys[1], pools, which[1], wanted, 1)
+                hits |= _hits(keys[2], pools, which[2], wanted * (count > 2), 2)
+                hits |= _hits(keys[3], pools, which[3], wanted * (count > 3), 3)
+            while hits:
+                bit = np.uint64(lowest_bit(hits))
+                hits &= hits - 1
+                query = np.uint64(visitors[np.uint64(v) + bit // np.uint64(STRIP)])
+                position = row + np.int64(bit % np.uint64(STRIP))
+                key, place = np.int64(pools.keys[bit]), np.uint32(pools.counts[query])
+                entry = key << KEY_SHIFT | round_number << ROUND_SHIFT | position
+                pools.entries[query, place], pools.counts[query] = entry, place + 1
+                if place + 1 == pools.entries.shape[1]:
+                    trim(pools, query)

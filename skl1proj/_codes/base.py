@@ -1,6 +1,7 @@
 """What a kind of code must offer."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -32,10 +33,12 @@ class KeyScale(NamedTuple):
             return self.step * (np.exp2(x) if self.logarithmic else x)
 
 
+@dataclass(frozen=True)
 class Codes(ABC):
     """A rule that turns any row into a code of `length` bytes or components."""
 
     name: ClassVar[str]
+
     length: int
 
     @property
@@ -49,16 +52,16 @@ class Codes(ABC):
 
     @staticmethod
     @abstractmethod
-    def medians(groups: Array) -> Array:
-        """Return the median code of each group, from words (groups, rows, words)."""
+    def medians(words: Array, groups: Array) -> Array:
+        """Return the median of the codes ``words[groups[g]]``, for each group g."""
 
     def encode(
         self, X: Data, n_jobs: int | None = 1, label: str | None = None
     ) -> Coded:
         """Encode rows in blocks, on threads."""
-        n, size = X.shape[0], _TASK_VALUES / max(entries_per_row(X), self.length)
-        if n <= size and label is None:
+        if (n := X.shape[0]) == 1:
             return self.encode_block(X)
+        size = _TASK_VALUES / max(entries_per_row(X), self.length)
         first = self.encode_block(X[:1])
         whole = Coded(*(np.empty((n, *a.shape[1:]), a.dtype) for a in first))
 
@@ -71,7 +74,10 @@ class Codes(ABC):
 
     def state(self) -> dict[str, Any]:
         """Return the name and the fields, as plain data."""
-        return {"name": self.name, **vars(self)}
+        return {
+            "name": self.name,
+            **{f.name: getattr(self, f.name) for f in fields(self)},
+        }
 
 
 def bare(words: Array) -> Coded:

@@ -14,6 +14,7 @@ the two rows differs by no more than it takes from their difference.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from skl1proj._codes.base import Codes, KeyScale
 from skl1proj._kernels import encoding
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.keys import Coded
+from skl1proj._kernels.simd import VECTOR_BYTES
 from skl1proj._typing import Array
 
 MAX_LENGTH = 2**22
@@ -55,7 +57,6 @@ class ByteCodes(Codes):
     columns: Array
     grid: Array
     step: float
-    length: int
     sigmas: float = math.inf
 
     @classmethod
@@ -76,7 +77,7 @@ class ByteCodes(Codes):
         sample = sample[:: max(1, min(4, sample.size // _GRID_VALUES))]
         sample, length = frozen(sample), len(weights)
         options = [
-            cls(_ALL_COLUMNS, _grid(low, weights / step, 0.5), step, length)
+            cls(length, _ALL_COLUMNS, _grid(low, weights / step, 0.5), step)
             for low, step in _ranges(sample, weights)
         ]
         losses = np.array(
@@ -85,11 +86,15 @@ class ByteCodes(Codes):
         # A mean of logarithms, so that no wild row chooses the grid for the others.
         least = 1e-3 * np.median(losses, axis=1).min() + 1e-300
         best = options[int(np.log(losses + least).mean(axis=1).argmin())]
-        if sigmas < math.inf:
+        if sigmas < math.inf:  # no threshold is 0 or 1, so whole steps stay exact
             best.grid[2] = rng.uniform(0.001, 0.999, best.grid.shape[1])
-        return cls(columns, best.grid, best.step, length, sigmas)
+        return cls(length, columns, best.grid, best.step, sigmas)
 
-    @property
+    @cached_property
+    def _frozen(self) -> tuple[Array, Array]:
+        return frozen(self.columns), frozen(self.grid)
+
+    @cached_property
     def scale(self) -> KeyScale:
         return KeyScale(self.step, 1.0, _BOUND_OFFSET, False)
 
@@ -100,8 +105,7 @@ class ByteCodes(Codes):
         slack, excess = np.empty(n, np.int32), np.empty(n, np.int32)
         encoding.encode(
             frozen(X),
-            frozen(self.columns),
-            frozen(self.grid),
+            *self._frozen,
             _SHARE_OF_PAIR * self.sigmas,
             np.zeros(length),
             Coded(octets, slack, excess),
@@ -113,14 +117,12 @@ class ByteCodes(Codes):
         return self._round(X)[0]
 
     @staticmethod
-    def medians(groups: Array) -> Array:
-        values = groups.view(np.uint8)
-        found = np.zeros_like(values[:, :1])
-        for bit in range(7, -1, -1):  # bisection is many times as fast as sorting
-            trial = found | (1 << bit)
-            below = (values < trial).view(np.uint8).sum(1, np.uint8, keepdims=True)
-            found = np.where(below > values.shape[1] // 2, found, trial)
-        return found[:, 0].view(np.int64)
+    def medians(words: Array, groups: Array) -> Array:
+        octets, width = words.view(np.uint8), 8 * words.shape[1]
+        out = np.empty((len(groups), width + -width % VECTOR_BYTES), np.uint8)
+        values = np.empty(groups.shape[1] * VECTOR_BYTES, np.uint8)
+        encoding.byte_medians(octets, groups, values, out)
+        return out[:, :width].copy().view(np.int64)
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -30,7 +30,6 @@ class CauchyCodes(Codes):
     center: Center
     unit: float
     step: float
-    length: int
 
     @property
     def scale(self) -> KeyScale:
@@ -45,9 +44,9 @@ class CauchyCodes(Codes):
         return bare(words.astype(np.float32, order="C"))
 
     @staticmethod
-    def medians(groups: Array) -> Array:
+    def medians(words: Array, groups: Array) -> Array:
         # The mean of the two values beside the median, not the median: that is one
         # row's own value, and a gap of zero to it would spoil a geometric mean.
-        ordered = np.sort(np.ascontiguousarray(groups.transpose(0, 2, 1)))
+        ordered = np.sort(np.ascontiguousarray(words[groups].transpose(0, 2, 1)))
         half, beside = groups.shape[1] // 2, groups.shape[1] // 6
         return (ordered[..., half - beside] + ordered[..., half + beside]) / 2

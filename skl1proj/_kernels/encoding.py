@@ -92,3 +92,28 @@ def byte_sums(words: Array, out: Array) -> None:
             part = load_part(words, i * length + w, min(_LANES, length - w), words)
             sums = sums + gaps(part, zero)
         out[i] = total(sums)
+
+
+@kernel(allocates=False)
+def byte_medians(octets: Array, groups: Array, values: Array, out: Array) -> None:
+    """Put the median of the rows ``octets[groups[g]]`` in ``out[g]``, by column.
+
+    It is found bit by bit, for a vector of columns at once. Vectors compare as signed,
+    so each byte is first lowered by 128. `values` has room for a vector a member, and
+    the rows of `out` are padded to whole vectors.
+    """
+    width, members = octets.shape[1], groups.shape[1]
+    for g in range(len(groups)):
+        for c in range(0, width, VECTOR_BYTES):
+            count = min(VECTOR_BYTES, width - c)
+            for i in range(members):
+                part = load_part(octets, groups[g, i] * width + c, count, values)
+                store(values, i * VECTOR_BYTES, part - 128)
+            median = full(values, 128)
+            for bit in range(8):
+                trial, below = median + (128 >> bit), full(values, 0)
+                for i in range(members):
+                    lower = load(values, i * VECTOR_BYTES) < trial
+                    below = where(lower, below + 1, below)
+                median = where(below > members // 2, median, trial)
+            store(out, g * out.shape[1] + c, median + 128)

@@ -57,7 +57,10 @@ def frozen(array: Any, dtype: Any = None) -> Array:
     numba compiles once for each layout, and again for read-only arrays.
     """
     view = np.asarray(array, dtype, order="C")
-    view = view.view() if view.flags.aligned else view.copy()
+    flags = view.flags
+    if flags.aligned and not flags.writeable:
+        return view
+    view = view.view() if flags.aligned else view.copy()
     view.setflags(write=False)
     return view
 

@@ -79,6 +79,14 @@ def _start(table: Coded, row: int) -> int:
 
 
 @inline
+def _read(tiles: Array, at: int) -> Any:
+    """Return one word of a strip's rows, and ask memory for that of the next tile."""
+    prefetch(tiles, at + TILE * tiles.shape[1])
+    prefetch(tiles, at + TILE * tiles.shape[1] + _HALF)
+    return load(tiles, at), load(tiles, at + _HALF)
+
+
+@inline
 def _add_bytes(sums: Any, rows: Any, word: int) -> Any:
     query = full(rows[0], word)
     return sums[0] + gaps(rows[0], query), sums[1] + gaps(rows[1], query)
@@ -92,12 +100,10 @@ def _byte_keys(sums: Any, table: Coded, row: int, excess: int) -> Any:
 
 def _bytes_of_four(table: Any, row: Any, queries: Any, which: Any) -> Any:
     (a, b, c, d), words, at = which, queries.words, _start(table, row)
-    zero, tile_size = full(words, 0), TILE * words.shape[1]
+    zero = full(words, 0)
     p = q = r = s = (zero, zero)
     for w in range(np.uint64(words.shape[1])):
-        rows = load(table.words, at), load(table.words, at + _HALF)
-        prefetch(table.words, at + tile_size)
-        prefetch(table.words, at + tile_size + _HALF)
+        rows = _read(table.words, at)
         p, q = _add_bytes(p, rows, words[a, w]), _add_bytes(q, rows, words[b, w])
         r, s = _add_bytes(r, rows, words[c, w]), _add_bytes(s, rows, words[d, w])
         at += TILE
@@ -113,7 +119,7 @@ def _bytes_of_one(table: Any, row: Any, queries: Any, which: Any) -> Any:
     words, at = queries.words, _start(table, row)
     sums = full(words, 0), full(words, 0)
     for w in range(np.uint64(words.shape[1])):
-        rows = load(table.words, at), load(table.words, at + _HALF)
+        rows = _read(table.words, at)
         sums = _add_bytes(sums, rows, words[which, w])
         at += TILE
     return _byte_keys(sums, table, row, queries.excess[which])
@@ -173,10 +179,13 @@ def four_from(numbers: Array, first: int) -> Any:
 @kernel(allocates=False)
 def all_keys(table: Coded, queries: Coded, which: Array, out: Array) -> None:
     """Fill ``out[i]`` with the keys from query ``which[i]`` to every tiled row."""
-    width = out.shape[1]
+    width, grouped = out.shape[1], len(which) - (len(which) % 4 == 1)
     for row in range(0, width, STRIP):
-        for i in range(0, len(which), 4):
+        for i in range(0, grouped, 4):
             keys = keys_of_four(table, row, queries, four_from(which, i))
-            for j in range(min(4, len(which) - i)):
+            for j in range(min(4, grouped - i)):
                 store(out, (i + j) * width + row, keys[0])
                 keys = keys[1], keys[2], keys[3], keys[3]
+        if grouped < len(which):
+            lone = keys_of_one(table, row, queries, np.uint64(which[grouped]))
+            store(out, grouped * width + row, lone)

@@ -23,7 +23,7 @@ from skl1proj.neighbors._indexes.pooled import Outcome
 from skl1proj.neighbors._indexes.scan import PlainScan, scan
 from skl1proj.neighbors._indexes.sketches import Sketches
 from skl1proj.neighbors._indexes.tree import Tree, fits_tree
-from skl1proj.neighbors._recall import Probe, recall_of_sketches
+from skl1proj.neighbors._recall import Probe, recall_of_sketches, sample_size
 from skl1proj.neighbors._settings import Settings
 from skl1proj.neighbors._trials import Sample, Trial, generator
 
@@ -143,9 +143,11 @@ def _built(
     )
     cells = Cells(X, trial.codes, table, efforts[0])
     seen = cells if shown is None else cells.masked(shown)
-    probe = Probe(seen, settings, work)
+    size = sample_size(settings.target)
+    probe = Probe(seen, settings.n_neighbors + 1, size, settings.seed, work)
     for effort in efforts:
-        recall, spent = probe.measure(replace(seen, effort=effort))
+        recalls, spent = probe.measure(replace(seen, effort=effort))
+        recall = float(recalls.mean())
         if effort.n_candidates or recall >= settings.target:
             break
     n_refined = math.ceil(np.where(spent.settled, spent.refined, X.shape[0]).mean())

@@ -23,7 +23,7 @@ from skl1proj.metrics._search import Matches
 from skl1proj.neighbors import _graphs
 from skl1proj.neighbors._graphs import MODES, Edges
 from skl1proj.neighbors._indexes.base import Found, Index, Work
-from skl1proj.neighbors._recall import recall
+from skl1proj.neighbors._recall import recalls
 
 
 class NeighborQueries(StoredEstimator, ABC):
@@ -44,6 +44,10 @@ class NeighborQueries(StoredEstimator, ABC):
     @abstractmethod
     def _distance(self) -> Distance:
         """Return the distance that was fitted."""
+
+    @abstractmethod
+    def _built_graph(self, index: Index, count: int) -> Found | None:
+        """Find the neighbours of all rows, or None to have them asked as queries."""
 
     @abstractmethod
     def _work(self) -> Work:
@@ -76,7 +80,7 @@ class NeighborQueries(StoredEstimator, ABC):
             return self._distance().checked(distances), indices
         shape = index.n_rows if Q is None else Q.shape[0], count
         check_output_size((*shape, 2), float, "Ask for fewer neighbours or rows.")
-        found = index.graph(count, self._work()) if Q is None else None
+        found = self._built_graph(index, count) if Q is None else None
         if found is None:
             found = np.empty(shape), np.empty(shape, np.intp)
             for batch, rows in self._batches(index, Q, count):
@@ -163,7 +167,7 @@ class NeighborQueries(StoredEstimator, ABC):
         """
         index, Q = self._queries(X, None)
         true = self._others(index.exact(), Q, None)[0]
-        return recall(self._others(index, Q, None)[0], true)
+        return float(recalls(self._others(index, Q, None)[0], true).mean())
 
     def kneighbors_graph(
         self,

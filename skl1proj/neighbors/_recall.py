@@ -1,6 +1,5 @@
 """Measure the recall of an approximate index, with sampled training rows as queries."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,38 +20,40 @@ _EXPECTED_MISSES = 6  # in whole queries, at the target
 _GROUP_ROWS, _GROUP_JUMP = 128, 1.15
 
 
-def _sample_size(target: float) -> int:
+def sample_size(target: float) -> int:
     """Return how many rows it takes to tell a recall of `target` from a lower one."""
     wanted = _EXPECTED_MISSES / max(1 - target, 1e-9)
     return int(np.clip(wanted, _LEAST_SAMPLE, _MOST_SAMPLE))
 
 
-def recall(found: Array, true: Array) -> float:
-    """Return the share of `found` distances that are no more than the last `true` one."""
-    return float(np.mean(found / ROUNDING <= true[:, -1:]))
+def recalls(found: Array, true: Array) -> Array:
+    """Return each query's share of `found` distances within its last `true` one."""
+    return np.mean(found / ROUNDING <= true[:, -1:], axis=1)
 
 
 class Probe:
-    """Sampled rows, with the distances to their neighbours among the others.
+    """Sampled rows, with the distances to their `count` nearest, themselves included.
 
     Those come from a search of every cell, with a wider allowance for the codes' error.
     On wide rows an exact search would take longer than all the rest of `fit`.
     """
 
-    def __init__(self, cells: Cells, settings: Settings, work: Work) -> None:
+    def __init__(
+        self, cells: Cells, count: int, size: int, seed: int, work: Work
+    ) -> None:
         affordable = max(_LEAST_SAMPLE, _SAMPLED_VALUES // entries_per_row(cells.rows))
-        size = int(min(_sample_size(settings.target), affordable))
-        rows = cells.rows[sample(cells.n_rows, size, settings.seed ^ 1)]
+        size = int(min(size, affordable))
+        rows = cells.rows[sample(cells.n_rows, size, seed ^ 1)]
         self.rows, self.work = like(rows, cells.rows), work
-        self.count = min(settings.n_neighbors + 1, cells.n_allowed)
+        self.count = min(count, cells.n_allowed)
         reference = replace(cells, effort=cells.effort.thorough())
         self.true = reference.search(self.rows, self.count, work, "Measuring recall")[0]
 
-    def measure(self, cells: Cells) -> tuple[float, Outcome]:
-        """Return the recall of a search, and what it took."""
+    def measure(self, cells: Cells) -> tuple[Array, Outcome]:
+        """Return each row's recall in a search, and what it took."""
         found = cells.search(self.rows, self.count, Work(self.work.n_jobs))
         own = min(1, self.count - 1)  # each row finds itself
-        return recall(found.distances[:, own:], self.true), found
+        return recalls(found.distances[:, own:], self.true), found
 
 
 def recall_of_sketches(
@@ -64,20 +65,20 @@ def recall_of_sketches(
     and which a new query lacks. So each sampled row is also asked for the neighbours
     beyond its own group of near copies, and counts by the worse of the two results.
     """
-    ids = sample(X.shape[0], _sample_size(settings.target), settings.seed)
+    ids = sample(X.shape[0], sample_size(settings.target), settings.seed)
     count = settings.n_neighbors + 1
     depth, own = count + _GROUP_ROWS, take(index.sketches, ids)
     distances, true = nearest_rows(
         Manhattan(), take(X, ids), X, depth, work, "Measuring recall"
     )
     found = nearest_rows(index.estimate, own, index.sketches, depth, work)[1]
-    recalls = np.ones(len(ids))
+    worst = np.ones(len(ids))
     for i, group in enumerate(_group_sizes(distances)):
         for skipped in (0, group):
             wanted = set(true[i, skipped : skipped + count]) - {ids[i]}
             missed = wanted - set(found[i, : skipped + count])
-            recalls[i] = min(recalls[i], 1 - len(missed) / max(1, len(wanted)))
-    return math.fsum(recalls) / len(recalls)
+            worst[i] = min(worst[i], 1 - len(missed) / max(1, len(wanted)))
+    return float(worst.mean())
 
 
 def _group_sizes(distances: Array) -> Array:

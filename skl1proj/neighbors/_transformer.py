@@ -23,7 +23,9 @@ from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.metrics._names import resolve_metric
 from skl1proj.neighbors import _graphs, _migrations, _storage
-from skl1proj.neighbors._indexes.base import Index, Work
+from skl1proj.neighbors._all_rows import graph_of_cells
+from skl1proj.neighbors._indexes.base import Found, Index, Work
+from skl1proj.neighbors._indexes.cells import Cells
 from skl1proj.neighbors._indexes.scan import DISTANCES
 from skl1proj.neighbors._indexes.sketches import Sketches
 from skl1proj.neighbors._planning import LowRecallWarning, extend, plan
@@ -303,7 +305,8 @@ class L1NeighborsTransformer(
         Returns
         -------
         CSR matrix of shape (n_samples, n_samples)
-            The graph, as from `transform` unless it is `symmetric`.
+            The graph, as from `transform` unless it is `symmetric`. An approximate
+            one is built faster, and may miss other neighbours.
         """
         return self._graph(self._fit(X, copy=False)._index, None)
 
@@ -364,6 +367,12 @@ class L1NeighborsTransformer(
             (KERNEL_TYPES if settings.keeps_rows else REAL_TYPES) if raw else FLOATS
         )
         return check_data(X, self, reset=reset, dtypes=dtypes, sparse=raw, lazy=True)
+
+    def _built_graph(self, index: Index, count: int) -> Found | None:
+        cells = index.for_count(count)
+        if not isinstance(cells, Cells) or cells.effort.late is None:
+            return None
+        return graph_of_cells(cells, count, self._settings, self._work())
 
     def _distance(self) -> Distance:
         return DISTANCES[self._settings.metric]

@@ -78,7 +78,7 @@ class Sample:
         known = self._usable.any()
         unit = float(np.median(self._true[self._usable])) if known else 1.0
         center = central_point(self.rows, self._seed)
-        codes = CauchyCodes(self._seed, center, unit, unit, length)
+        codes = CauchyCodes(length, self._seed, center, unit, unit)
         if known:  # one matrix errs alike for all pairs, in part
             bias = np.median(self._ratios(self._estimates(codes))[self._usable])
             codes = replace(codes, step=unit / float(np.clip(bias, 0.5, 2)))

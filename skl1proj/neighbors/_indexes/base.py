@@ -80,9 +80,9 @@ class Index(ABC):
         """Return this index with its rows taken out (None), or put back."""
         return replace(self, rows=rows)
 
-    def graph(self, count: int, work: Work) -> Found | None:
-        """Find the neighbours of all the rows, or None to have them asked as queries."""
-        return None
+    def for_count(self, count: int) -> "Index":
+        """Return the index that does the work of a search for `count` neighbours."""
+        return self
 
     @property
     def summary(self) -> Summary:

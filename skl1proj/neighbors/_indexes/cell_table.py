@@ -18,12 +18,9 @@ from skl1proj.neighbors._kernels.pools import empty_pools, ranked
 from skl1proj.neighbors._kernels.walk import (
     Layout,
     Stop,
-    bucket_counts,
     order_cells,
     walk,
 )
-
-_BLOCK_KEYS = 2**16  # the keys to the centres stay in the second cache
 
 
 def visible_bits(shown: Array) -> Array:
@@ -65,19 +62,6 @@ class CellTable:
         sizes = np.add.reduceat(shown, edges[:-1], dtype=np.intp)
         return replace(self, layout=Layout(edges, frozen(sizes), visible_bits(shown)))
 
-    def order(self, queries: Coded) -> Array:
-        """Return the cells in order of their centres' keys, for each query."""
-        m, counts = len(queries.words), bucket_counts()
-        order, size = (
-            np.empty((m, self.n_cells), np.uint16),
-            4 + _BLOCK_KEYS // self.n_cells // 4 * 4,
-        )
-        for start in range(0, m, size):
-            which = np.arange(start, min(m, start + size), dtype=np.intp)
-            keys = key_matrix(self.centers, queries, which)
-            order_cells(keys, counts, order[start : start + size])
-        return order
-
     @cached_property
     def _landmarks(self) -> Coded:
         """The first tile of centres, which lie at random among the rows."""
@@ -94,7 +78,8 @@ class CellTable:
     def search(self, queries: Coded, size: int, stop: Stop) -> tuple[Array, Array]:
         """Return each query's pool of `size` rows, and how many rows it scanned."""
         m = len(queries.words)
-        pools, scanned = empty_pools(m, size), np.zeros(m, np.int64)
-        order = self.order(queries)
+        order = np.empty((m, len(self.layout.sizes)), np.uint16)
+        order_cells(self.centers, queries, order)
+        pools, scanned = empty_pools(m, size), np.empty(m, np.int64)
         walk(self.table, self.layout, queries, order, stop, pools, scanned)
         return ranked(pools), scanned

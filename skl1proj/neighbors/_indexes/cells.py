@@ -13,7 +13,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._codes.base import Codes
@@ -106,51 +105,56 @@ class Cells(Index):
     def exact(self) -> Index:
         return replace(self, effort=self.effort._replace(late=None))
 
-    def _fill(self, coded: Coded, size: int, _: Array | None) -> tuple[Array, Array]:
-        cell_size = math.ceil(self.n_allowed / self.cells.n_cells)
-        first_rows = max(FIRST_CELLS * cell_size, size)
-        stop = Stop(first_rows, math.floor((self.effort.late or 0) * size))
-        return self.cells.search(coded, size, stop)
+    @property
+    def ids(self) -> Array:
+        return self.cells.ids
+
+    @property
+    def task_size(self) -> float:
+        by_time = max(16, _TASK_TERMS / self.cells.table.words.nbytes)
+        by_memory = block_bytes(_ORDER_BYTES) / (2 * self.cells.n_cells)
+        return min(_TASK_QUERIES, by_time, by_memory)
+
+    def arrange(self, coded: Coded) -> Array:
+        """Order queries by region; see `pooled.Source`."""
+        return self.cells.by_region(coded)
+
+    def fill(self, coded: Coded, size: int, radii: Array | None) -> tuple[Array, Array]:
+        """Walk the cells under the stopping rule; see `pooled.Source`."""
+        first_rows = max(size, FIRST_CELLS * self.n_allowed // self.cells.n_cells)
+        late = math.floor((self.effort.late or 0) * size)
+        return self.cells.search(coded, size, Stop(first_rows, late))
+
+    def _request(self, count: int) -> pooled.Request:
+        pool, fixed = (
+            max(LEAST_POOL, POOL_PER_NEIGHBOR * count),
+            self.effort.n_candidates,
+        )
+        if fixed is None or fixed < count:
+            return pooled.Request(
+                count, pool, Refinement(self.effort.slope, self.effort.sigmas)
+            )
+        pool = max(pool, min(fixed, self.n_allowed + 1))
+        return pooled.Request(count, pool, Refinement(math.inf, 0.0, float(fixed)))
 
     def search(
-        self, Q: Data, count: int, work: Work, label: str = "Searching"
+        self,
+        Q: Data,
+        count: int,
+        work: Work,
+        label: str = "Searching",
+        order: Array | None = None,
     ) -> pooled.Outcome:
-        """Search for queries `like` the rows. Those that the codes fail finish exactly."""
+        """Search for queries `like` the rows. Those that the codes fail end exactly."""
         if self.effort.late is None:
             found = pooled.blank(Q.shape[0], count)
         else:
-            found = self._search_cells(Q, count, work, label)
-        if not found.settled.all():
-            left = np.flatnonzero(~found.settled)
+            found = pooled.search(self, Q, self._request(count), work, label, order)
+        if len(left := (~found.settled).nonzero()[0]):
             rest = Q if len(left) == Q.shape[0] else Q[left]
             exact = self._exact(len(left), work).nearest(rest, count, work)
             found.distances[left], found.indices[left] = exact
         return found
-
-    def _search_cells(
-        self, Q: Data, count: int, work: Work, label: str
-    ) -> pooled.Outcome:
-        effort, pool = self.effort, _first_pool(count)
-        rule = Refinement(effort.slope, effort.sigmas)
-        if effort.n_candidates is not None and effort.n_candidates >= count:
-            rule = Refinement(math.inf, 0.0, float(effort.n_candidates))
-            pool = max(pool, min(effort.n_candidates, self.n_allowed + 1))
-        task_size = min(
-            _TASK_QUERIES,
-            max(16, _TASK_TERMS / self.cells.table.words.nbytes),
-            block_bytes(_ORDER_BYTES) / (2 * self.cells.n_cells),
-        )
-        job = pooled.Job(
-            self.rows,
-            self.cells.ids,
-            self.codes.scale,
-            rule,
-            self._fill,
-            self.cells.by_region,
-            task_size,
-        )
-        coded = self.codes.encode(Q, work.n_jobs)
-        return pooled.search(job, Q, coded, count, pool, work, label)
 
     def _exact(self, n_queries: int, work: Work) -> Index:
         few = n_queries < _QUERIES_FOR_BYTES and not sp.issparse(self.rows)
@@ -198,10 +202,6 @@ class Cells(Index):
             effort=Effort(**effort),
             **fields,
         )
-
-
-def _first_pool(count: int) -> int:
-    return max(LEAST_POOL, POOL_PER_NEIGHBOR * count)
 
 
 def _exact_index(X: Data, work: Work) -> Index:

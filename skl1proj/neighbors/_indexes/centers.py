@@ -7,6 +7,7 @@ size: a tiny one none, and a large one several, which the next assignment pulls 
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,14 +53,14 @@ def divide(codes: Codes, coded: Coded, rng: Any, work: Work) -> CellTable:
 
 def _k_medians(codes: Codes, words: Array, count: int, rng: Any, work: Work) -> Array:
     """Return the words of about `count` centres."""
-    words = words[rng.permutation(len(words))[: _SAMPLED_A_CELL * count]]
+    words = words.take(rng.permutation(len(words))[: _SAMPLED_A_CELL * count], axis=0)
     centers = words[:count]
     for _ in range(_ITERATIONS):
         _, ids, edges = _grouped(_assign(codes, centers, words, rng, work))
         voters = ids[_voters(edges, len(words) / count)]
-        parts = blocks(len(voters), _TASK_BYTES / words[:_VOTERS].nbytes)
+        parts = blocks(len(voters), _TASK_BYTES / words[0].nbytes)
         tasks = [voters[part] for part in parts]
-        medians = run(lambda rows: codes.medians(words[rows]), tasks, work.n_jobs)
+        medians = run(partial(codes.medians, words), tasks, work.n_jobs)
         centers = np.concatenate(medians)
     return centers
 

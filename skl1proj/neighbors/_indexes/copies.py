@@ -75,7 +75,7 @@ class WithCopies(Index):
     def summary(self) -> Summary:
         return self.inner.summary
 
-    def _view(self, count: int) -> Index:
+    def for_count(self, count: int) -> Index:
         """Return the inner index without the copies after the first `count` allowed."""
         view = self._views.get(count)
         if view is None:
@@ -90,10 +90,7 @@ class WithCopies(Index):
         return self.inner if self.allowed is None else self.inner.only(self.allowed)
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        return self._view(count).nearest(Q, count, work)
-
-    def graph(self, count: int, work: Work) -> Found | None:
-        return self._view(count).graph(count, work)
+        return self.for_count(count).nearest(Q, count, work)
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         return self._with_all_copies.within(Q, radii, work)

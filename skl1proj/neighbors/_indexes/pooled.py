@@ -5,12 +5,12 @@ It searches again with a larger pool. Once a pool would cost as much as computin
 distance, the query is left unsettled, and its index answers it by a plain scan.
 """
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from skl1proj._codes.base import KeyScale, some_of
+from skl1proj._codes.base import Codes, some_of
 from skl1proj._kernels.keys import Coded
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row
@@ -42,21 +42,28 @@ def blank(n_queries: int, count: int) -> Outcome:
     return Outcome(*found, refined, np.zeros(n_queries, bool), scanned)
 
 
-class Job(NamedTuple):
-    """A search among the rows X, whose codes lie in a table in the order `ids`.
+class Source(Protocol):
+    """An index with a table of codes, whose position p holds that of ``rows[ids[p]]``."""
 
-    ``fill(codes, size, radii)`` returns pools for the queries with these codes, and how
-    many rows each scanned. `radii` is None, or bounds each query's farthest neighbour.
-    A task takes up to `task_size` queries, in turn from the order that `arrange` gives.
-    """
+    @property
+    def rows(self) -> Data: ...
+    @property
+    def codes(self) -> Codes: ...
+    @property
+    def ids(self) -> Array: ...
 
-    X: Data
-    ids: Array
-    scale: KeyScale
-    rule: Refinement
-    fill: Callable[[Coded, int, Array | None], tuple[Array, Array]]
-    arrange: Callable[[Coded], Array]
-    task_size: float
+    @property
+    def task_size(self) -> float:
+        """The most queries that one task should take."""
+
+    def arrange(self, coded: Coded) -> Array:
+        """Order queries so that those of one task read the same part of the table."""
+
+    def fill(self, coded: Coded, size: int, radii: Array | None) -> tuple[Array, Array]:
+        """Return the queries' pools, ranked, and how many rows each has scanned.
+
+        `radii`, if known, bound the distances of the queries' farthest neighbours.
+        """
 
 
 def pool_sizes(first: int, n_rows: int) -> Iterator[int]:
@@ -68,50 +75,74 @@ def pool_sizes(first: int, n_rows: int) -> Iterator[int]:
         yield (size := min(most, _POOL_GROWTH * size))
 
 
-def tasks_for(
-    queries: Array, size: int, X: Data, most: float, work: Work
-) -> list[Array]:
+def tasks_for(source: Source, queries: Array, size: int, work: Work) -> list[Array]:
     """Cut queries into tasks that are small in memory, and short enough for Ctrl-C."""
     by_memory = block_bytes(_POOL_BYTES) / (24 * size)
-    by_time = max(4, _REFINED_VALUES / (size * entries_per_row(X)))
+    by_time = max(4, _REFINED_VALUES / (size * entries_per_row(source.rows)))
     n_jobs = work.n_jobs if len(queries) >= _LEAST_THREADED else 1
-    parts = blocks(len(queries), min(most, by_memory, by_time), n_jobs)
+    parts = blocks(len(queries), min(source.task_size, by_memory, by_time), n_jobs)
     return [queries[part] for part in parts]
 
 
-def search(
-    job: Job, Q: Data, coded: Coded, count: int, pool: int, work: Work, label: str
-) -> Outcome:
-    """Find `count` neighbours for queries `like` the rows, from pools of this size."""
-    m, A, B = len(coded.words), readable(Q), readable(job.X)
+class Request(NamedTuple):
+    """Find `n_neighbors`, from a first pool of `pool` rows, refined by `rule`."""
 
-    def attempt(own: Array, codes: Coded, size: int, radii: Array | None) -> Outcome:
-        pools, scanned = job.fill(codes, size, radii)
-        n = len(own)
-        found = np.empty((n, count)), np.empty((n, count), np.intp)
-        out = Refined(*found, np.empty(n, np.int64), np.empty(n, bool))
-        refine(A, own, codes.slack, B, job.ids, pools, job.scale, job.rule, out)
-        return Outcome(*out, scanned)
+    n_neighbors: int
+    pool: int
+    rule: Refinement
+
+
+def search(
+    source: Source,
+    Q: Data,
+    request: Request,
+    work: Work,
+    label: str,
+    order: Array | None = None,
+) -> Outcome:
+    """Answer queries that are `like` the source's rows, in any given `order`."""
+    coded = source.codes.encode(Q, work.n_jobs)
+    rows, m = (readable(Q), readable(source.rows)), len(coded.words)
+    sizes = pool_sizes(request.pool, len(source.ids))
+    if m == 1 and not work.verbose:  # spare a lone query the bookkeeping of tasks
+        left = np.zeros(1, np.intp)
+        whole = _attempt(source, rows, left, coded, request, next(sizes), None)
+        if whole.settled[0]:
+            return whole
+    else:
+        whole = blank(m, request.n_neighbors)
+        left = source.arrange(coded) if order is None else order.copy()
 
     def task(own: Array) -> None:
-        radii = None if size == pool else whole.distances[own, -1]
-        part = attempt(own, some_of(coded, own), size, radii)
+        radii = None if size == request.pool else whole.distances[own, -1]
+        part = _attempt(source, rows, own, some_of(coded, own), request, size, radii)
         whole.distances[own], whole.indices[own] = part.distances, part.indices
         whole.settled[own] = part.settled
         whole.refined[own] += part.refined
         whole.scanned[own] += part.scanned
 
-    sizes = pool_sizes(pool, len(job.ids))
-    if m == 1 and not work.verbose:  # spare a lone query the bookkeeping of tasks
-        whole = attempt(np.zeros(1, np.intp), coded, next(sizes), None)
-        if whole.settled[0]:
-            return whole
-        left = np.zeros(1, np.intp)
-    else:
-        whole, left = blank(m, count), job.arrange(coded)
     for size in sizes:
-        tasks = tasks_for(left, size, job.X, job.task_size, work)
-        run(task, tasks, work.n_jobs, work.label(label))
+        run(task, tasks_for(source, left, size, work), work.n_jobs, work.label(label))
         if not len(left := left[~whole.settled[left]]):
             break
     return whole
+
+
+def _attempt(
+    source: Source,
+    rows: tuple[Any, Any],
+    own: Array,
+    coded: Coded,
+    request: Request,
+    size: int,
+    radii: Array | None,
+) -> Outcome:
+    """Fill and refine pools of one size, for the queries numbered in `own`."""
+    pools, scanned = source.fill(coded, size, radii)
+    m, shape, scale = len(own), (len(own), request.n_neighbors), source.codes.scale
+    found = np.empty(shape), np.empty(shape, np.intp)
+    out = Refined(*found, np.empty(m, np.int64), np.empty(m, bool))
+    refine(
+        rows[0], own, coded.slack, rows[1], source.ids, pools, scale, request.rule, out
+    )
+    return Outcome(*out, scanned)

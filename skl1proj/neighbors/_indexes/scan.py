@@ -131,12 +131,14 @@ class ByteScan(PlainScan):
         )
 
     @property
-    def _task_size(self) -> float:
+    def task_size(self) -> float:
         return min(_TASK_QUERIES, max(16, _TASK_TERMS / self.table.words.nbytes))
 
-    def _fill(
-        self, coded: Coded, size: int, radii: Array | None
-    ) -> tuple[Array, Array]:
+    def arrange(self, coded: Coded) -> Array:
+        """Order queries by their sums; see `pooled.Source`."""
+        return np.argsort(_byte_sums(coded))
+
+    def fill(self, coded: Coded, size: int, radii: Array | None) -> tuple[Array, Array]:
         """Pool the least keys, of the rows whose bounds lie within `radii`."""
         m, limits = len(coded.words), np.array(MAX_KEY + 1)
         if radii is not None:
@@ -149,19 +151,9 @@ class ByteScan(PlainScan):
         return ranked(pools), np.zeros(m, int)
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        pool = 2 * count + _SPARE_ROWS
-        Q, rule = like(Q, self.rows), Refinement(ROUNDING)
-        job = pooled.Job(
-            self.rows,
-            self.ids,
-            self.codes.scale,
-            rule,
-            self._fill,
-            _by_sum,
-            self._task_size,
-        )
-        coded = self.codes.encode(Q, work.n_jobs)
-        found = pooled.search(job, Q, coded, count, pool, work, "Searching")
+        Q = like(Q, self.rows)
+        request = pooled.Request(count, 2 * count + _SPARE_ROWS, Refinement(ROUNDING))
+        found = pooled.search(self, Q, request, work, "Searching")
         if not found.settled.all():
             left = ~found.settled
             found.distances[left], found.indices[left] = super().nearest(
@@ -175,7 +167,7 @@ class ByteScan(PlainScan):
 
         def task(own: Array) -> Array:
             """Add the matches of the queries whose pools hold them; return the rest."""
-            pools, _ = self._fill(some_of(coded, own), size, radii[own])
+            pools, _ = self.fill(some_of(coded, own), size, radii[own])
             positions = pools & NO_ROW
             full = positions[:, -1] != NO_ROW
             which, places = np.nonzero((positions != NO_ROW) & ~full[:, None])
@@ -187,9 +179,9 @@ class ByteScan(PlainScan):
             matches.add(queries[inside], rows[inside], distances[inside])
             return own[full]
 
-        left = _by_sum(coded)
+        left = self.arrange(coded)
         for size in pooled.pool_sizes(_RADIUS_POOL, self.n_rows):
-            tasks = pooled.tasks_for(left, size, self.rows, self._task_size, work)
+            tasks = pooled.tasks_for(self, left, size, work)
             left = np.concatenate(
                 run(task, tasks, work.n_jobs, work.label("Searching"))
             )
@@ -207,11 +199,6 @@ def _byte_sums(coded: Coded) -> Array:
     sums = np.empty(len(coded.words), np.int64)
     byte_sums(coded.words, sums)
     return sums
-
-
-def _by_sum(coded: Coded) -> Array:
-    """Order queries by their sums, so that those of one task read the same slabs."""
-    return np.argsort(_byte_sums(coded))
 
 
 def scan(X: Array, work: Work) -> Index:

@@ -12,11 +12,14 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 def add_to_hashes(values: Array, starts: Array, stops: Array, hashes: Array) -> None:
     """Mix the unsigned integers ``values[starts[i]:stops[i]]`` into ``hashes[i]``."""
     for i in range(len(hashes)):
-        mixed = hashes[i]
-        for at in range(np.uint64(starts[i]), np.uint64(stops[i])):
-            mixed = (mixed ^ np.uint64(values[at])) * _ODD
-            mixed ^= mixed >> np.uint64(29)
-        hashes[i] = mixed
+        start, total = np.uint64(starts[i]), hashes[i] * _ODD
+        for at in range(
+            np.uint64(stops[i] - starts[i])
+        ):  # a sum, so that it is vectorised
+            mixed = np.uint64(values[start + at]) + at * _ODD
+            mixed = (mixed ^ mixed >> np.uint64(32)) * _ODD
+            total += mixed ^ mixed >> np.uint64(32)
+        hashes[i] = total
 
 
 @kernel(allocates=False)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skl1proj._kernels.integers import as_bits, lowest_bit
-from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.jit import inline
 from skl1proj._kernels.keys import (
     MAX_KEY,
     STRIP,
@@ -31,6 +31,8 @@ MAX_ROUND = 2 ** (KEY_SHIFT - ROUND_SHIFT) - 1
 NO_ROW = 2**ROUND_SHIFT - 1
 """The position in an empty entry, and the mask that takes the position from any."""
 EMPTY = 2**63 - 1
+
+_EACH_OF_FOUR = sum(1 << i * STRIP for i in range(4))  # repeats a strip's bits
 
 
 class Pools(NamedTuple):
@@ -57,7 +59,7 @@ def ranked(pools: Pools) -> Array:
     return np.sort(pools.entries[:, : pools.entries.shape[1] // 2])
 
 
-@kernel(allocates=False)
+@inline
 def trim(pools: Pools, query: np.uint64) -> None:
     """Cut a pool to its size, by quickselect, and lower its limit to its worst key."""
     entries, last = pools.entries[query], pools.entries.shape[1] // 2 - 1
@@ -81,13 +83,13 @@ def trim(pools: Pools, query: np.uint64) -> None:
 
 
 @inline
-def _hits(keys: Any, pools: Pools, query: np.uint64, wanted: int, slot: int) -> int:
-    """Return the bits of the keys that enter the pool, moved to a slot of four."""
-    store(pools.keys, slot * STRIP, keys)
-    return (as_bits(keys < pools.limits[query]) & wanted) << (slot * STRIP)
+def _hits(keys: Any, pools: Pools, query: np.uint64, lane: np.uint64) -> int:
+    """Return the bits of the keys below a pool's limit. Number them from `lane` on."""
+    store(pools.keys, lane, keys)
+    return as_bits(keys < pools.limits[query]) << lane
 
 
-@kernel(allocates=False)
+@inline
 def scan(
     table: Coded,
     visible: Array,
@@ -102,27 +104,28 @@ def scan(
 
     `visible` has a uint16 for each tile, with a bit set for each row that may be found.
     """
+    strip = np.uint64(STRIP)
     for row in range(first - (first & (STRIP - 1)), last, STRIP):
-        wanted = np.int64(visible[np.uint64(row) // np.uint64(TILE)]) >> (
-            row & (TILE - 1)
-        )
+        wanted = visible[np.uint64(row) // np.uint64(TILE)] >> (row & (TILE - 1))
         wanted &= (1 << min(last - row, STRIP)) - (1 << max(first - row, 0))
         for v in range(0, len(visitors) if wanted else 0, 4):
-            which, count = four_from(visitors, v), len(visitors) - v
+            # The hits of four queries lie side by side, with a bit for each row.
+            which, count = four_from(visitors, v), min(4, len(visitors) - v)
             if count == 1:
-                one = keys_of_one(table, row, queries, which[0])
-                hits = _hits(one, pools, which[0], wanted, 0)
+                lone = keys_of_one(table, row, queries, which[0])
+                hits = _hits(lone, pools, which[0], np.uint64(0))
             else:
                 keys = keys_of_four(table, row, queries, which)
-                hits = _hits(keys[0], pools, which[0], wanted, 0)
-                hits |= _hits(keys[1], pools, which[1], wanted, 1)
-                hits |= _hits(keys[2], pools, which[2], wanted * (count > 2), 2)
-                hits |= _hits(keys[3], pools, which[3], wanted * (count > 3), 3)
+                hits = _hits(keys[0], pools, which[0], np.uint64(0))
+                hits |= _hits(keys[1], pools, which[1], strip)
+                hits |= _hits(keys[2], pools, which[2], np.uint64(2 * STRIP))
+                hits |= _hits(keys[3], pools, which[3], np.uint64(3 * STRIP))
+            hits &= wanted * (_EACH_OF_FOUR >> (4 - count) * STRIP)
             while hits:
                 bit = np.uint64(lowest_bit(hits))
                 hits &= hits - 1
-                query = np.uint64(visitors[np.uint64(v) + bit // np.uint64(STRIP)])
-                position = row + np.int64(bit % np.uint64(STRIP))
+                query = np.uint64(visitors[np.uint64(v) + bit // strip])
+                position = row + np.int64(bit % strip)
                 key, place = np.int64(pools.keys[bit]), np.uint32(pools.counts[query])
                 entry = key << KEY_SHIFT | round_number << ROUND_SHIFT | position
                 pools.entries[query, place], pools.counts[query] = entry, place + 1

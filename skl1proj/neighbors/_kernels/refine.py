@@ -12,7 +12,7 @@ from skl1proj._kernels import dense, sparse
 from skl1proj._kernels.jit import INLINED, inline, kernel
 from skl1proj._kernels.selection import after
 from skl1proj._typing import Array
-from skl1proj.neighbors._kernels.pools import KEY_SHIFT, NO_ROW
+from skl1proj.neighbors._kernels.pools import EMPTY, KEY_SHIFT, NO_ROW
 
 Rows = Array | sparse.Csr
 
@@ -74,8 +74,11 @@ def keep_nearest(distances: Array, indices: Array, distance: float, row: int) ->
 
 
 @inline
-def _estimate(key: int, scale: KeyScale) -> float:
-    x = scale.slope * key + scale.offset
+def _estimate_at(pool: Array, place: int, slack: int, scale: KeyScale) -> float:
+    """Return the estimated distance of an entry, or NaN if the entry is empty."""
+    if pool[place] == EMPTY:
+        return np.nan
+    x = scale.slope * ((pool[place] >> KEY_SHIFT) - slack) + scale.offset
     return scale.step * (2.0**x if scale.logarithmic else x)
 
 
@@ -95,20 +98,24 @@ def refine(
 
     Position p of the table holds the code of ``X[ids[p]]``.
     """
+    # By this point r is near its final value. If a query would still go past the end of
+    # its pool, it asks for a larger one at once, and wastes no more exact distances.
+    last, size = out.distances.shape[1] - 1, pools.shape[1]
+    trial = max(2 * last + 2, size // 8) * (rule.most == np.inf)
     for q in range(len(own)):
         pool, distances, indices = pools[q], out.distances[q], out.indices[q]
         for place in range(len(distances)):
             distances[place], indices[place] = np.inf, NO_ROW
         # The sums behind s are in a unit of the data's own, which keeps them finite.
         errors = squares = unit = 0.0
-        spent, settled, factor = 0, False, rule.slope
-        while spent < len(pool) and not settled:
+        spent, settled, factor = np.int64(0), False, rule.slope
+        while spent < size and not settled:
             position = pool[spent] & NO_ROW
-            estimate = _estimate((pool[spent] >> KEY_SHIFT) - slack[q], scale)
-            settled = position == NO_ROW or estimate > factor * distances[-1]
+            estimate = _estimate_at(pool, spent, slack[q], scale)
+            settled = position == NO_ROW or estimate > factor * distances[last]
             if settled:
                 break
-            soon = min(pool[min(spent + 2, len(pool) - 1)] & NO_ROW, len(ids) - 1)
+            soon = min(pool[min(spent + 2, size - 1)] & NO_ROW, len(ids) - 1)
             distance = _distance(Q, own[q], X, ids[position], ids[soon])
             keep_nearest(distances, indices, distance, ids[position])
             spent += 1
@@ -118,4 +125,25 @@ def refine(
                 errors += ((estimate - distance) / unit) ** 2
                 squares += (distance / unit) ** 2
                 factor = max(rule.slope, 1 + rule.sigmas * math.sqrt(errors / squares))
+            if (
+                spent == trial
+                and _estimate_at(pool, size - 1, slack[q], scale)
+                <= factor * distances[last]
+            ):
+                break
         out.spent[q], out.settled[q] = spent, settled
+
+
+@kernel(allocates=False)
+def offer_reverse_edges(
+    start: int, stop: int, allowed: Array, distances: Array, indices: Array
+) -> None:
+    """Offer each `allowed` row from `start` to `stop` to its own neighbours."""
+    for i in range(start, stop):
+        for place in range(indices.shape[1] if allowed[i] else 0):
+            j, distance = indices[i, place], distances[i, place]
+            new = distance <= distances[j, -1]
+            for known in range(indices.shape[1] if new else 0):
+                new &= indices[j, known] != i
+            if new:
+                keep_nearest(distances[j], indices[j], distance, i)

@@ -8,22 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skl1proj._kernels.integers import minimum
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.keys import Coded
+from skl1proj._kernels.keys import STRIP, Coded, all_keys
+from skl1proj._kernels.simd import load, reinterpret, store, to_float
 from skl1proj._typing import Array
-from skl1proj.neighbors._kernels.pools import (
-    MAX_ROUND,
-    ROUND_SHIFT,
-    Pools,
-    scan,
-    trim,
-)
+from skl1proj.neighbors._kernels.pools import MAX_ROUND, ROUND_SHIFT, Pools, scan, trim
 
-# Cells are sorted by buckets of the logarithm of a key's distance from the least key.
-# With 32 buckets to a doubling, cells are out of order only if that is within 3%.
-_BUCKET_SHIFT = 23 - 5
-_FIRST_BUCKET = 127 << 5
-_N_BUCKETS = 28 << 5
+_OCTAVES = 28  # two keys differ by less than 2**28
+_ORDERED_AT_ONCE = 16  # queries, whose keys to the centres stay in the second cache
 
 
 class Layout(NamedTuple):
@@ -35,41 +28,59 @@ class Layout(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """The first round scans `first_rows`. A query stops at `late` finds or fewer."""
+    """The first round scans `first_rows`. A query stops at `late` late finds or fewer."""
 
     first_rows: int
     late: int
 
 
-@kernel(allocates=False)
-def order_cells(keys: Array, counts: Array, order: Array) -> None:
-    """Sort the cells by each query's keys to their centres, by counting.
+@inline
+def _sort_cells(keys: Array, fine_bits: int, counts: Array, order: Array) -> None:
+    """List the cells in order of their `keys`, nearly, by a counting sort.
 
-    The keys are overwritten. `counts` is scratch space for the buckets.
+    A cell's bucket is the logarithm of how far its key lies above the least one, with
+    2**`fine_bits` buckets to an octave. The keys are overwritten by their buckets.
     """
-    n_cells = order.shape[1]
-    for q in range(len(order)):
-        own, least = keys[q], keys[q, 0]
-        for c in range(np.uint64(n_cells)):
-            least = min(least, own[c])
-        for c in range(np.uint64(n_cells)):
-            bits = np.float32(np.int32(own[c] - least + 1)).view(np.int32)
-            own[c] = (bits >> _BUCKET_SHIFT) - _FIRST_BUCKET
-        for bucket in range(len(counts)):
-            counts[bucket] = 0
-        for c in range(np.uint64(n_cells)):
-            counts[np.uint32(own[c])] += 1
-        start = 0
-        for bucket in range(len(counts)):
-            counts[bucket], start = start, start + counts[bucket]
-        for c in range(np.uint64(n_cells)):
-            place = counts[np.uint32(own[c])]
-            order[q, np.uint32(place)], counts[np.uint32(own[c])] = c, place + 1
+    lowest = load(keys, 0)
+    for c in range(0, len(keys), STRIP):
+        lowest = minimum(lowest, load(keys, c))
+    store(counts, 0, lowest)
+    least = counts[0]
+    for lane in range(STRIP):
+        least = min(least, counts[lane])
+    for c in range(0, len(keys), STRIP):  # a float's leading bits are its logarithm
+        bits = reinterpret(to_float(load(keys, c) - (least - 1)))
+        store(keys, c, (bits >> (23 - fine_bits)) - (127 << fine_bits))
+    for bucket in range(len(counts)):
+        counts[bucket] = 0
+    for c in range(np.uint64(len(order))):
+        counts[np.uint32(keys[c])] += 1
+    start = 0
+    for bucket in range(len(counts)):
+        counts[bucket], start = start, start + counts[bucket]
+    for c in range(np.uint64(len(order))):
+        bucket = np.uint32(keys[c])
+        order[np.uint32(counts[bucket])] = c
+        counts[bucket] += 1
 
 
-def bucket_counts() -> Array:
-    """Return the scratch space of `order_cells`."""
-    return np.empty(_N_BUCKETS, np.int32)
+@kernel
+def order_cells(centers: Coded, queries: Coded, order: Array) -> None:
+    """Fill each query's row of `order` with the cells, nearest centre first."""
+    n_queries, n_cells = order.shape
+    fine_bits = 2  # about a bucket for each cell, but none finer than 3%
+    while fine_bits < 5 and _OCTAVES << (fine_bits + 1) <= n_cells:
+        fine_bits += 1
+    counts = np.empty(_OCTAVES << fine_bits, np.int32)
+    keys = np.empty((min(n_queries, _ORDERED_AT_ONCE), len(centers.slack)), np.int32)
+    which = np.empty(len(keys), np.intp)
+    for first in range(0, n_queries, len(keys)):
+        size = min(len(keys), n_queries - first)
+        for i in range(size):
+            which[i] = first + i
+        all_keys(centers, queries, which[:size], keys)
+        for i in range(size):
+            _sort_cells(keys[i], fine_bits, counts, order[first + i])
 
 
 @inline
@@ -94,14 +105,17 @@ def walk(
 ) -> None:
     """Fill the pools, and count in `scanned` the rows that each query has seen."""
     n_queries, n_cells = order.shape
-    visited, planned = np.zeros(n_queries, np.int64), np.zeros(n_queries, np.int64)
-    walking, n_walking = np.empty(n_queries, np.int64), n_queries
+    # Query q has visited its first `visited[q]` cells, and will go on to `planned[q]`.
+    visited, planned = np.empty(n_queries, np.intp), np.empty(n_queries, np.intp)
+    walking, ends = np.empty(n_queries, np.intp), np.empty(n_cells + 1, np.intp)
     for q in range(n_queries):
-        walking[q] = q
-    for round_number in range(MAX_ROUND + 1):
-        # Each query takes cells until it has doubled its rows. Count them by cell.
-        ends = np.zeros(n_cells + 1, np.int64)
-        for q in walking[:n_walking]:
+        walking[q], visited[q], scanned[q] = q, 0, 0
+    round_number = np.int64(0)
+    while len(walking):
+        # Each query plans to double its rows. Count the visits to each cell.
+        for c in range(len(ends)):
+            ends[c] = 0
+        for q in walking:
             goal, place = max(stop.first_rows, 2 * scanned[q]), visited[q]
             while scanned[q] < goal and place < n_cells:
                 ends[order[q, place] + 1] += 1
@@ -111,12 +125,12 @@ def walk(
         for c in range(n_cells):
             ends[c + 1] += ends[c]
 
-        # List the visitors of each cell, which moves its start on to its end.
+        # List the visitors of each cell. That moves its start on to its end.
         visitors = np.empty(ends[n_cells], np.int32)
-        for q in walking[:n_walking]:
-            for c in order[q, visited[q] : planned[q]]:
-                visitors[ends[c]] = q
-                ends[c] += 1
+        for q in walking:
+            for place in range(visited[q], planned[q]):
+                visitors[ends[order[q, place]]] = q
+                ends[order[q, place]] += 1
             visited[q] = planned[q]
 
         start = 0
@@ -129,11 +143,9 @@ def walk(
                 )
 
         going_on = 0
-        for q in walking[:n_walking]:
+        for q in walking:
             trim(pools, np.uint64(q))
             if visited[q] < n_cells and _late_finds(pools, q, round_number) > stop.late:
                 walking[going_on] = q
                 going_on += 1
-        n_walking = going_on
-        if not n_walking:
-            return
+        walking, round_number = walking[:going_on], round_number + 1

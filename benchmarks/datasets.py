@@ -162,6 +162,21 @@ def occluded(n: int, n_queries: int) -> Split:
     return X, Q
 
 
+def negatives(n: int, n_queries: int) -> Split:
+    """Swap black and white in the queries, which puts them far from every row."""
+    X, Q = fashion_mnist(n, n_queries)
+    return X, 255 - Q
+
+
+def fine_cluster(n: int, n_queries: int) -> Split:
+    """Put the queries and a tenth of the rows within one step of the bytes."""
+    rng, few = np.random.default_rng(0), n // 10
+    X = rng.normal(size=(n, 3)) @ rng.normal(size=(3, 64))
+    fine = 1e-3 * rng.normal(size=(few + n_queries, 10)) @ rng.normal(size=(10, 64))
+    X[:few] = fine[:few]
+    return np.float32(X), np.float32(fine[few:])
+
+
 def shifted(n: int, n_queries: int) -> Split:
     """Make the queries brighter than the patches, by a quarter of their range."""
     X, Q = patches(n, n_queries, 32)

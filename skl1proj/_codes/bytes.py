@@ -34,8 +34,8 @@ GRID_ROWS = 256
 _ALL_COLUMNS = frozen([], np.intp)
 _GRID_VALUES = 2**20
 # The errors of two rows add as squares, but a key subtracts the sum of their slacks. So
-# each slack need be only 1/√2 of its own allowance if they are equal, and 1 if the other
-# is zero. This lies between.
+# each slack need be only 1/√2 of its own allowance if they are equal, and all of it if
+# the other is zero. This lies between.
 _SHARE_OF_PAIR = 0.8
 # Keys are whole numbers, and the encoder ignores a hundredth of a step in each slack.
 _BOUND_OFFSET = -0.05

@@ -29,7 +29,7 @@ def tiled(coded: Coded, order: Array | None = None, n_jobs: int | None = 1) -> C
 
 
 def read_only(arrays: tuple[Array, ...]) -> Coded:
-    """Return a table whose arrays all have the one form that the kernels compile for."""
+    """Return a table whose arrays have the one form that the kernels compile for."""
     return Coded(*map(frozen, arrays))
 
 

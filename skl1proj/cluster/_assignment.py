@@ -4,21 +4,34 @@ import math
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn import get_config
 
 from skl1proj._checks.results import refuse_overflow
+from skl1proj._codes.base import some_of
+from skl1proj._codes.bytes import GRID_ROWS, MAX_LENGTH, ByteCodes
+from skl1proj._codes.table import key_matrix, tiled
 from skl1proj._kernels.jit import frozen
+from skl1proj._kernels.keys import TILE
 from skl1proj._kernels.simd import VECTOR_BYTES, aligned
 from skl1proj._parallel import blocks, run
-from skl1proj._rows.reading import block_bytes
+from skl1proj._rows.reading import block_bytes, sample
 from skl1proj._typing import Array, Data, float_type
-from skl1proj.cluster._kernels.assignment import MARGIN, reassign
-from skl1proj.cluster._kernels.screening import grid_of
+from skl1proj.cluster._kernels.assignment import (
+    MARGIN,
+    Bounds,
+    loosen,
+    measure,
+    screen,
+)
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
 
 _BOUND_BYTES = 2**25  # or half the size of the data, if that is more
-_TASK_NANOSECONDS = 5e7  # if no distance can be skipped
+_TASK_NANOSECONDS = 5e7
 _LEAST_SAVING = 16  # clusters times bytes an entry; below it, a full scan is as fast
+_SCREENED_WIDTH = 128  # narrower rows are measured as quickly as they are screened
+_KEYS_A_DISTANCE = 12  # about this many keys take the time of one exact distance
+_TASK_KEYS = 2**18  # their bounds stay in the cache from one step to the next
 
 
 class Assignment:
@@ -55,9 +68,13 @@ class BoundedAssignment(Assignment):
         groups = math.ceil(n_clusters / self.size)
         self.lower = self._padded(np.broadcast_to(0, (n, groups)))
         self.lower[:, groups:] = np.inf
-        self.labels, self.upper = np.zeros(n, np.int32), np.zeros(n)
+        self.labels, self.upper = np.zeros(n, np.int32), np.full(n, np.inf)
         self.tight = np.zeros(n, bool)
         self.centers = self._padded(np.zeros((n_clusters, X.shape[1])))
+        self.codes = None
+        if _codes_pay(X, n_clusters):
+            self.codes = ByteCodes.fit(X[sample(n, GRID_ROWS, 0)])
+            self.coded = self.codes.encode(X, points.n_jobs)
 
     def move(self, centers: Array) -> None:
         before, self.centers = self.centers, self._padded(centers)
@@ -72,27 +89,32 @@ class BoundedAssignment(Assignment):
         return refuse_overflow(self.upper, "distances")
 
     def _update(self, shifts: Array, tighten: bool) -> None:
-        X, centers = frozen(self.points.X), self.centers
-        grid = grid_of(centers)
-        most = np.maximum.reduceat(shifts, np.arange(0, len(shifts), self.size))
-        moves = shifts, self._padded(most.clip(max=np.finfo(self.dtype).max)[None])[0]
+        """Follow the centres' `shifts`. With `tighten`, find every row's distance."""
+        X, centers, k = frozen(self.points.X), self.centers, len(self.centers)
+        most = np.maximum.reduceat(shifts, np.arange(0, k, self.size))
+        group_shifts = self._padded(most.clip(max=np.finfo(self.dtype).max)[None])[0]
+        if self.codes:
+            coded = self.codes.encode_block(centers[:, : X.shape[1]])
+            table = tiled(coded)
 
         def visit(rows: slice) -> None:
-            state = (
-                self.labels[rows],
-                self.upper[rows],
-                self.tight[rows],
-                self.lower[rows],
-            )
+            known = self.labels, self.upper, self.tight, self.lower
+            doubts = np.empty(rows.stop - rows.start, np.int32)
+            bounds = Bounds(self.size, *(array[rows] for array in known), doubts)
+            loosen(shifts, group_shifts, bounds)
+            if self.codes:
+                many = np.flatnonzero(doubts > k / (_KEYS_A_DISTANCE * self.size))
+                own = some_of(self.coded, rows)
+                keys = key_matrix(table, own, many)
+                screen(many, keys, own, coded, self.codes.step, bounds)
+            left = np.flatnonzero((doubts > 0) | (tighten & ~bounds.tight))
             row = aligned(centers.shape[1:], self.dtype)
-            scratch = row, aligned((grid.words[0].nbytes,), np.dtype(np.uint8))
-            reassign(
-                X[rows], (centers, grid), self.size, moves, state, scratch, tighten
-            )
+            measure(X[rows], left, centers, row, bounds)
 
-        cost = len(centers) * self.points.distance.pair_cost(centers)
-        n_jobs = self.points.jobs_for(len(X) * cost / 4)
-        run(visit, blocks(len(X), _TASK_NANOSECONDS / cost / 4, n_jobs), n_jobs)
+        cost = k * self.points.distance.pair_cost(centers) / 4  # most are skipped
+        n_jobs = self.points.jobs_for(len(X) * cost)
+        size = min(_TASK_NANOSECONDS / cost, _TASK_KEYS / k)
+        run(visit, blocks(len(X), size, n_jobs), n_jobs)
 
     def _padded(self, rows: Array) -> Array:
         """Copy rows, with zeros after each up to a whole number of vectors."""
@@ -100,6 +122,12 @@ class BoundedAssignment(Assignment):
         out = aligned((n, width + -width % self.lanes), self.dtype)
         out[:, :width] = rows
         return out
+
+
+def _codes_pay(X: Array, n_clusters: int) -> bool:
+    """Tell whether to keep a byte for each value of X, to screen the centres."""
+    fits = X.size <= get_config()["working_memory"] * 2**20
+    return fits and n_clusters > TILE and _SCREENED_WIDTH <= X.shape[1] <= MAX_LENGTH
 
 
 def assignment_for(points: Points, n_clusters: int) -> Assignment:

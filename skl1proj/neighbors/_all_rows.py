@@ -47,6 +47,8 @@ def _least_effort(cells: Cells, count: int, settings: Settings, work: Work) -> C
         sample_size(settings.target),
         min(cells.n_rows // _ROWS_A_SAMPLED, _MOST_SAMPLED),
     )
+    if size * len(_LATE_SHARES) >= cells.n_rows:  # the trials could outlast the graph
+        return cells
     probe = Probe(cells, count, size, settings.seed, Work(work.n_jobs))
     for late in _LATE_SHARES:
         if late <= (cells.effort.late or 0):

@@ -60,7 +60,7 @@ class Costs:
 
     def scan(self, refined: float) -> float:
         """Return the cost of the exact scan, if its bound leaves so many rows."""
-        keys = self.n_rows * _key("bytes", self.width)
+        keys = self.n_rows * key_cost("bytes", self.width)
         query = min(keys + refined * self.candidate, self.plain)
         return (
             query + self.n_rows * self._encoding("bytes", self.width) / self.n_queries
@@ -68,12 +68,12 @@ class Costs:
 
     def query(self, codes: str, length: int, scanned: float, refined: float) -> float:
         """Return the cost of a query in cells that have been built."""
-        keys = (self.n_cells + scanned) * IN_CELLS * _key(codes, length)
+        keys = (self.n_cells + scanned) * IN_CELLS * key_cost(codes, length)
         return QUERY + self._encoding(codes, length) + keys + refined * self.candidate
 
     def cells(self, codes: str, length: int, refined: float) -> float:
         """Return the cost of cells that are yet to be built, if the data suits them."""
-        keys = min(ASSIGNED_KEYS, 3 * self.n_cells) * _key(codes, length)
+        keys = min(ASSIGNED_KEYS, 3 * self.n_cells) * key_cost(codes, length)
         build = self.n_rows * (self._encoding(codes, length) + keys + ASSIGNED_ROW)
         scanned = self.n_rows * min(1, _FIRST_GUESS / self.n_cells)
         query = self.query(codes, length, scanned, refined)
@@ -85,5 +85,6 @@ class Costs:
         return self.width * (ENCODED + self.projected * length)
 
 
-def _key(codes: str, length: float) -> float:
+def key_cost(codes: str, length: float) -> float:
+    """Return the cost of one key between codes of this kind and length."""
     return KEY + TERM[codes] * length

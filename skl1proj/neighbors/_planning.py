@@ -120,7 +120,7 @@ def _best_trial(
     costs: Costs,
     settings: Settings,
 ) -> tuple[float, Trial]:
-    """Try codes, the most promising first. Return the best, with their expected cost."""
+    """Try codes, the most promising first. Return the best, with its expected cost."""
     tried: list[tuple[float, Trial]] = []
     for name, length in sorted(best_case, key=best_case.__getitem__):
         if any(cost <= LEAST_GAIN * best_case[name, length] for cost, _ in tried):
@@ -134,7 +134,7 @@ def _best_trial(
 def _built(
     X: Data, trial: Trial, shown: Array | None, settings: Settings, work: Work
 ) -> tuple[Cells, Outcome]:
-    """Build cells, and measure their recall. Raise the effort while that falls short."""
+    """Build cells, and raise the effort until the recall on a sample is enough."""
     coded = trial.codes.encode(X, work.n_jobs, work.label("Sketching"))
     table = divide(trial.codes, coded, generator(settings.seed, 0), work)
     del coded

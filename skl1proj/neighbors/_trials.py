@@ -1,9 +1,9 @@
 """Try a kind of code on a sample of the rows, to learn how far its estimates err.
 
-That sets the `slope` at which refinement stops. Suppose that an estimate exceeds `slope`
-times its true distance with probability p. A neighbour in the pool is then passed over
-with probability at most p, for any query and any number of neighbours, since the
-farthest neighbour so far is never nearer than a true one.
+That sets the `slope` at which refinement stops. Suppose that an estimate exceeds
+`slope` times its true distance with probability p. A neighbour in the pool is then
+passed over with probability at most p, for any query and any number of neighbours,
+since the farthest neighbour so far is never nearer than a true one.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from skl1proj.neighbors._indexes.base import Work
 from skl1proj.neighbors._indexes.ranking import ROUNDING
 
 _SAMPLED_ROWS, _SAMPLED_VALUES, _SAMPLED_QUERIES = 1024, 2**22, 64
-# Errors are measured on each query's nearest rows in the sample, and apart from those on
+# Errors are measured on each query's nearest rows in the sample, and separately on
 # the next nearest: the first may all be near copies, which err in another way.
 _NEAR, _FAR = 4, 32
 _CODES_SHARE = 0.5  # of the misses that the target allows; the rest is for the cells

@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from skl1proj._kernels.jit import kernel
 from skl1proj.cluster import _assignment
 from skl1proj.cluster._assignment import BoundedAssignment
-from skl1proj.cluster._kernels.screening import grid_of, screen
 from skl1proj.cluster._points import Points
 from skl1proj.metrics._exact import Manhattan
 
@@ -20,6 +18,7 @@ KINDS = {
     "tiny": lambda Z: np.float32(Z * 1e-29),
     "far from zero": lambda Z: np.float32(Z + 1e6),
     "heavy tails": lambda Z: np.float32(1 / Z),
+    "centres near zero": lambda Z: np.float32(Z * np.where(np.c_[:200] < 37, 0.01, 1)),
     "outside the centres": lambda Z: np.float32(Z + 1e5 * (np.c_[:200] > 190)),
 }
 
@@ -47,18 +46,17 @@ def test_bounds_give_the_bits_of_a_full_scan(rng, monkeypatch, kind, width, grou
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_bytes_bound_the_distances_closely(rng, dtype):
-    X = rng.normal(size=(60, 144)).astype(dtype)
-    X[-10:] *= 5
-    grid, octets = grid_of(X[:21]), np.zeros(192, np.uint8)
-    code = octets, octets.view(np.int64)[: grid.words.shape[1]]
-    compiled, floors = kernel(screen.py_func), np.empty(24)
-    for row in X[21:]:
-        ceiling = compiled(row, grid, code, np.arange(21), floors)
-        distances = abs(X[:21] - row.astype(float)).sum(axis=1)
-        assert (floors[:21] <= distances).all()
-        assert (floors[:21] > 0.96 * distances).all()
-        assert distances.min() <= ceiling < 1.04 * distances.min()
+def test_bytes_settle_most_rows_without_reading_them(rng, dtype):
+    centers = rng.normal(size=(21, 144))
+    X = (centers[np.arange(600) % 21] + rng.normal(size=(600, 144))).astype(dtype)
+    points = Points(X, np.ones(600), Manhattan())
+    distances, labels = points.nearest(centers.astype(dtype))
+    rows = BoundedAssignment(points, 21)
+    rows.move(centers.astype(dtype))
+    assert_array_equal(rows.labels, labels)
+    assert rows.tight.mean() < 0.05
+    assert (distances <= rows.upper).all()
+    assert np.median(rows.upper / distances) < 1.05
 
 
 def test_rows_that_the_bounds_settle_are_not_read():

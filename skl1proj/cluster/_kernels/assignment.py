@@ -1,19 +1,26 @@
 """Keep rows assigned to their nearest centres in L1, as the centres move.
 
 By the triangle inequality, a centre that moves by s changes its distance to any row by
-at most s (Elkan, 2003). Each row has an upper bound on the distance to its own centre,
-and a lower bound on that to the others of each *group* of consecutive centres. Only
-groups whose bound does not exceed the upper one are looked at. If those hold many
-centres, `screening` rules out most of them before the rest are measured.
+at most s (Elkan, "Using the triangle inequality to accelerate k-means", 2003). Each row
+has an upper bound on the distance to its own centre. It also has a lower bound for each
+*group* of consecutive centres, on the distances to all of them but its own. A group is
+*in doubt* if its bound does not exceed the upper one.
+
+An iteration has three steps. `loosen` moves the bounds, `screen` renews them from byte
+codes for the rows with many groups in doubt, and `measure` settles what remains.
 
 Distances are rounded as in `dense.manhattan`, and the bounds allow for that rounding,
 so the labels are those that a scan of all centres gives.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from skl1proj._kernels.dense import _STRETCH_BYTES
+from skl1proj._kernels.encoding import MAX_EXCESS
 from skl1proj._kernels.jit import inline, kernel
+from skl1proj._kernels.keys import MAX_KEY, Coded
 from skl1proj._kernels.simd import (
     VECTOR_BYTES,
     anywhere,
@@ -25,14 +32,28 @@ from skl1proj._kernels.simd import (
     prefetch,
     store,
     total,
+    where,
 )
 from skl1proj._typing import Array
-from skl1proj.cluster._kernels.screening import Grid, screen
 
 MARGIN = 1 + 2.0**-14
 """Exceeds the relative error of a distance, a sum of 128 float32 terms to a lane."""
 _SHRINK = 1 - 2.0**-22  # undoes the rounding up of a float32 difference
-_LEAST_SCREENED = 8  # centres; fewer do not repay encoding the row
+
+
+class Bounds(NamedTuple):
+    """What is known of each row, with the centres in groups of `size`.
+
+    `upper` is the distance itself where it is `tight`. The rows of `lower` are padded
+    with infinity to whole vectors. `doubts` counts the groups in doubt.
+    """
+
+    size: int
+    labels: Array
+    upper: Array
+    tight: Array
+    lower: Array
+    doubts: Array
 
 
 @inline
@@ -55,7 +76,9 @@ def _read(X: Array, i: int, soon: int, centers: Array, own: int, row: Array) -> 
 
 
 @inline
-def _measure(row: Array, centers: Array, which: Array, count: int, out: Array) -> None:
+def _distances(
+    row: Array, centers: Array, which: Array, count: int, out: Array
+) -> None:
     """Compute the distances to the first `count` centres in `which`, four at a time."""
     width, lanes = len(row), VECTOR_BYTES // row.itemsize
     stretch, last = _STRETCH_BYTES // row.itemsize, count - 1
@@ -85,14 +108,74 @@ def _limit(upper: float, lower: Array) -> float:
 
 
 @inline
-def _loosen(lower: Array, i: int, shifts: Array, limit: float) -> bool:
-    """Lower the bounds of row i, and tell whether any is now within `limit`."""
-    near = False
-    for g in range(0, len(shifts), VECTOR_BYTES // lower.itemsize):
-        bounds = (load(lower, i * len(shifts) + g) - load(shifts, g)) * _SHRINK
-        store(lower, i * len(shifts) + g, bounds)
-        near |= anywhere(bounds < limit)
-    return near
+def _count_doubts(bounds: Bounds, i: int) -> None:
+    lower, limit = bounds.lower, _limit(bounds.upper[i], bounds.lower)
+    count = full(lower, 0)
+    for g in range(0, lower.shape[1], VECTOR_BYTES // lower.itemsize):
+        count = where(load(lower, i * lower.shape[1] + g) < limit, count + 1, count)
+    bounds.doubts[i] = total(count)
+
+
+@kernel(allocates=False)
+def loosen(shifts: Array, group_shifts: Array, bounds: Bounds) -> None:
+    """Allow for how far each centre has moved, and the farthest of each group."""
+    lower, width = bounds.lower, len(group_shifts)
+    for i, label in enumerate(bounds.labels):
+        bounds.upper[i] += shifts[label]
+        bounds.tight[i] &= shifts[label] == 0
+        for g in range(0, width, VECTOR_BYTES // lower.itemsize):
+            less = load(lower, i * width + g) - load(group_shifts, g)
+            store(lower, i * width + g, less * _SHRINK)
+        _count_doubts(bounds, i)
+
+
+@inline
+def _most_steps(key: int, rows: Coded, i: int, centers: Coded, center: int) -> float:
+    """Bound a distance from above, in steps: let every error add to it.
+
+    A key holds the difference of the excesses and takes away the centre's slack. This
+    bound needs their sum, and adds both slacks.
+    """
+    own, other = rows.excess[i], centers.excess[center]
+    if key == MAX_KEY or max(own, other) == MAX_EXCESS:  # cut short to fit in a key
+        return np.inf
+    return key + 2.0 * (min(own, other) + centers.slack[center]) + rows.slack[i] + 1
+
+
+@kernel(allocates=False)
+def screen(
+    which: Array,
+    keys: Array,
+    rows: Coded,
+    centers: Coded,
+    step: float,
+    bounds: Bounds,
+) -> None:
+    """Give the rows numbered in `which` the centre of least key, and new bounds.
+
+    ``keys[n]`` holds the keys from row ``which[n]`` to the centres; it is overwritten.
+    A key less the row's slack is a lower bound, in steps; see `_codes.bytes`.
+    """
+    size, k, largest = bounds.size, len(centers.slack), np.finfo(bounds.lower.dtype).max
+    for n, i in enumerate(which):
+        own, lower, least = keys[n], bounds.lower[i], np.int64(MAX_KEY + 1) << 32
+        for center in range(np.uint64(k)):
+            least = min(least, np.int64(own[center]) << 32 | np.int64(center))
+        best = least & 0xFFFFFFFF
+        if best != bounds.labels[i]:
+            lower[bounds.labels[i] // size] = 0  # it did not count the former centre
+            bounds.labels[i], bounds.upper[i], bounds.tight[i] = best, np.inf, False
+        most = _most_steps(own[best], rows, i, centers, best) * step * MARGIN
+        bounds.upper[i], own[best] = min(bounds.upper[i], most), MAX_KEY
+        n_groups = (k + size - 1) // size
+        for g in range(n_groups if size > 1 else 0):  # gather each group's least key
+            own[g] = own[g * size]
+            for center in range(g * size + 1, min((g + 1) * size, k)):
+                own[g] = min(own[g], own[center])
+        slack, unit = rows.slack[i] + 1.0, step / MARGIN
+        for g in range(np.uint64(n_groups)):
+            lower[g] = max(lower[g], min((own[g] - slack) * unit, largest))
+        _count_doubts(bounds, i)
 
 
 @inline
@@ -129,64 +212,24 @@ def _reopen(
     return count
 
 
-@inline
-def _drop_far(
-    bounds: Array, size: int, limit: float, which: Array, floors: Array
-) -> int:
-    """Keep and count centres whose `floors` are within `limit`; note the others."""
-    count = 0
-    for n, center in enumerate(which):
-        far = floors[n] > limit
-        _note(bounds, size, center, floors[n] if far else np.inf)
-        which[np.uint64(count)] = center
-        count += not far
-    return count
-
-
 @kernel
-def reassign(
-    X: Array,
-    targets: tuple[Array, Grid],
-    size: int,
-    moves: tuple[Array, Array],
-    state: tuple[Array, Array, Array, Array],
-    scratch: tuple[Array, Array],
-    tighten: bool,
-) -> None:
-    """Update `state` for `targets`: new centres, in groups of `size`, and their grid.
+def measure(X: Array, which: Array, centers: Array, row: Array, bounds: Bounds) -> None:
+    """Compute the distances that are in doubt, for the rows numbered in `which`.
 
-    `moves` bounds how far each centre went, and how far any of each group. `state` is
-    the labels, the upper bounds, whether those are the distances themselves, and the
-    lower bounds. With `tighten`, all upper bounds become distances. `scratch` holds a
-    row and its bytes; those, the centres and the lower bounds fill whole vectors.
+    `row` is scratch space. It and the centres are padded to whole vectors.
     """
-    (shifts, group_shifts), (labels, upper, tight, lower) = moves, state
-    (centers, grid), (row, octets) = targets, scratch
-    code = octets, octets.view(np.int64)
+    size, labels, upper, tight, lower, _ = bounds
     k = len(centers)
-    (which, groups), found = np.empty((2, k + 1), np.int64), np.empty(k + 4)
-    doubtful, n_doubtful = np.empty(len(X), np.int64), 0
-    for i in range(len(X)):
-        upper[i] += shifts[labels[i]]
-        tight[i] &= shifts[labels[i]] == 0
-        near = _loosen(lower, i, group_shifts, _limit(upper[i], lower))
-        doubtful[n_doubtful] = i
-        n_doubtful += near | (tighten & (not tight[i]))
-    for place in range(n_doubtful):
-        i, soon = doubtful[place], doubtful[min(place + 1, n_doubtful - 1)]
-        own, bounds = labels[i], lower[i]
+    (others, groups), found = np.empty((2, k + 1), np.int64), np.empty(k + 4)
+    for place, i in enumerate(which):
+        own, soon = labels[i], which[min(place + 1, len(which) - 1)]
         upper[i], tight[i] = _read(X, i, soon, centers, own, row), True
-        limit = _limit(upper[i], lower)
-        n_groups = _near(lower, i, soon, limit, groups)
-        count = _reopen(bounds, size, groups[:n_groups], k, own, which)
-        if count >= _LEAST_SCREENED and grid.scale:
-            ceiling = screen(row, grid, code, which[:count], found)
-            limit = min(limit, _limit(ceiling, lower))
-            count = _drop_far(bounds, size, limit, which[:count], found)
-        _measure(row, centers, which, count, found)
+        n_groups = _near(lower, i, soon, _limit(upper[i], lower), groups)
+        count = _reopen(lower[i], size, groups[:n_groups], k, own, others)
+        _distances(row, centers, others, count, found)
         for n in range(count):
-            other, distance = which[n], found[n]
+            other, distance = others[n], found[n]
             if distance < upper[i] or (distance == upper[i] and other < labels[i]):
                 other, labels[i] = labels[i], other
                 distance, upper[i] = upper[i], distance
-            _note(bounds, size, other, distance)
+            _note(lower[i], size, other, distance)

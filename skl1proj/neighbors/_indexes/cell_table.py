@@ -31,7 +31,7 @@ def visible_bits(shown: Array) -> Array:
 
 @dataclass(frozen=True)
 class CellTable:
-    """A table of codes in order of cell. Position p holds the code of row ``ids[p]``."""
+    """Codes in order of cell. Position p of the table holds that of row ``ids[p]``."""
 
     table: Coded
     centers: Coded
@@ -70,7 +70,7 @@ class CellTable:
         )
 
     def by_region(self, queries: Coded) -> Array:
-        """Order queries so that near ones come together, as they read the same cells."""
+        """Order queries so that near ones, which read the same cells, come together."""
         which = np.arange(len(queries.words), dtype=np.intp)
         keys = key_matrix(self._landmarks, queries, which)
         return np.lexsort(np.argsort(keys)[:, 3::-1].astype(np.uint8).T)

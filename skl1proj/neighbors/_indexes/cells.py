@@ -1,9 +1,12 @@
 """Approximate search: visit the cells near a query, and refine the best rows in them.
 
-**The stopping rule.** A query visits the cells in order of their centres, in rounds that
-each double the rows that it has scanned. It keeps a pool of the best rows so far, by
-their keys. The rows that entered the pool in the last round, its *late finds*, tell how
-much the next round would still add. So the query stops once few of its pool are late.
+This is an inverted file (IVF); `centers` builds its cells.
+
+**The stopping rule.** A query visits the cells in order of their centres, in rounds.
+Each round doubles the rows that it has scanned. The query keeps a *pool* of the best
+rows so far, by their keys. The rows that entered the pool in the last round are its
+*late finds*, and they tell how much the next round would still add. So the query stops
+once the share of late finds is no more than the share of neighbours that it may miss.
 
 The rule has no units and knows nothing of the training rows. A hard query keeps finding
 better rows, and so goes on by itself.

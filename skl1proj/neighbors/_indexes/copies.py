@@ -35,7 +35,7 @@ class Copies(NamedTuple):
 
     @classmethod
     def among(cls, X: Data) -> Self:
-        """Find the groups: by a hash of a few values, then of all, then by comparing."""
+        """Find the groups: hash a few values, then all values, and then compare."""
         rows = _with_common_hashes(X, np.arange(X.shape[0]), _SCREENED_VALUES)
         if not len(rows) or not len(rows := _with_common_hashes(X, rows, None)):
             return cls(X.shape[0], rows, rows)

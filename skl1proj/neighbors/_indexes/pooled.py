@@ -43,7 +43,7 @@ def blank(n_queries: int, count: int) -> Outcome:
 
 
 class Source(Protocol):
-    """An index with a table of codes, whose position p holds that of ``rows[ids[p]]``."""
+    """An index whose table holds the code of ``rows[ids[p]]`` at position p."""
 
     @property
     def rows(self) -> Data: ...

@@ -150,16 +150,18 @@ class ByteScan(PlainScan):
         sweep(self.table, self._visible, self.slabs, coded, sums, visitors, 0, pools)
         return ranked(pools), np.zeros(m, int)
 
-    def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        Q = like(Q, self.rows)
+    def search(self, Q: Data, count: int, work: Work) -> pooled.Outcome:
+        """Search for queries `like` the rows. Those left unsettled scan plainly."""
         request = pooled.Request(count, 2 * count + _SPARE_ROWS, Refinement(ROUNDING))
         found = pooled.search(self, Q, request, work, "Searching")
         if not found.settled.all():
             left = ~found.settled
-            found.distances[left], found.indices[left] = super().nearest(
-                Q[left], count, work
-            )
-        return found.distances, found.indices
+            rest = super().nearest(Q[left], count, work)
+            found.distances[left], found.indices[left] = rest
+        return found
+
+    def nearest(self, Q: Data, count: int, work: Work) -> Found:
+        return self.search(like(Q, self.rows), count, work)[:2]
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         Q, matches = like(Q, self.rows), Matches()

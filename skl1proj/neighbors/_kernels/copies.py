@@ -13,9 +13,8 @@ def add_to_hashes(values: Array, starts: Array, stops: Array, hashes: Array) -> 
     """Mix the unsigned integers ``values[starts[i]:stops[i]]`` into ``hashes[i]``."""
     for i in range(len(hashes)):
         start, total = np.uint64(starts[i]), hashes[i] * _ODD
-        for at in range(
-            np.uint64(stops[i] - starts[i])
-        ):  # a sum, so that it is vectorised
+        # A sum of independent terms, which the compiler can vectorise.
+        for at in range(np.uint64(stops[i] - starts[i])):
             mixed = np.uint64(values[start + at]) + at * _ODD
             mixed = (mixed ^ mixed >> np.uint64(32)) * _ODD
             total += mixed ^ mixed >> np.uint64(32)

@@ -20,9 +20,9 @@ Rows = Array | sparse.Csr
 class Refinement(NamedTuple):
     """When a query stops refining, with r the distance of its farthest neighbour.
 
-    It stops at the first row whose estimate is above r * max(`slope`, 1 + `sigmas` * s),
-    where s is the relative error of the estimates that it has checked so far. In any
-    case it stops after `most` rows.
+    It stops at the first row whose estimated distance is above r times the larger of
+    `slope` and 1 + `sigmas` * s. Here s is the relative error of the estimates that it
+    has checked so far. In any case it stops after `most` rows.
     """
 
     slope: float

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """The first round scans `first_rows`. A query stops at `late` late finds or fewer."""
+    """Scan `first_rows` in the first round, and stop at `late` late finds or fewer."""
 
     first_rows: int
     late: int

@@ -1,0 +1,184 @@
+"""Derive the constants of the search. Name the parts to run on the command line.
+
+rule    the pool and the first round of the stopping rule, in `_indexes/cells.py`
+costs   the cost model, in `_costs.py`
+choice  a check of that model: how much slower "auto" is than the better algorithm
+"""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+from unittest import mock
+
+import datasets
+import numpy as np
+import scipy.sparse as sp
+from common import report, timed
+
+from skl1proj import L1NeighborsTransformer
+from skl1proj._codes.table import key_matrix, tiled
+from skl1proj.neighbors import _costs, _planning
+from skl1proj.neighbors._indexes import cells, centers
+from skl1proj.neighbors._indexes.base import ALONE
+from skl1proj.neighbors._indexes.ranking import paired
+from skl1proj.neighbors._recall import recalls
+from skl1proj.neighbors._trials import Sample
+
+Search = partial(L1NeighborsTransformer, 10, random_state=0)
+TARGET, COUNTS = 0.95, (1, 10, 50, 200)
+
+# The constants are chosen on the first sets, and then checked on the others.
+CHOSEN_ON = {
+    "Fashion-MNIST": partial(datasets.fashion_mnist, 60_000),
+    "its negatives": partial(datasets.negatives, 60_000),
+    "near copies": partial(datasets.near_copies, 15_000),
+    "windows": partial(datasets.windows, 15_000),
+    "word vectors": partial(datasets.word_vectors, 60_000),
+    "SIFT": partial(datasets.sift, 200_000),
+}
+CHECKED_ON = {
+    "standardised": partial(datasets.standardised, 60_000),
+    "occluded": partial(datasets.occluded, 60_000),
+    "shifted": partial(datasets.shifted, 15_000),
+    "fine cluster": partial(datasets.fine_cluster, 20_000),
+    "spectra": partial(datasets.spectra, 10_000),
+}
+# The least pool, the pool for each neighbour, and the cells of the first round.
+RULES = list(product((16, 32, 64, 128), (1, 2), (1, 2, 4, 8)))
+
+
+def try_rules(X: Any, Q: Any, rules: list[tuple[int, int, int]]) -> Any:
+    """Return each rule's least recall over `COUNTS`, and its mean log rows scanned."""
+    true = Search(algorithm="exact").fit(X).kneighbors(Q, max(COUNTS))[0]
+    index = Search(algorithm="sketch").fit(X)._index.for_count(max(COUNTS))
+    results = []
+    for pool, per_neighbor, first in rules:
+        with mock.patch.multiple(
+            cells, LEAST_POOL=pool, POOL_PER_NEIGHBOR=per_neighbor, FIRST_CELLS=first
+        ):
+            found = {k: index.search(Q, k, ALONE) for k in COUNTS}
+        least = min(recalls(found[k].distances, true[:, :k]).mean() for k in COUNTS)
+        results.append(
+            (least, np.log([f.scanned.mean() for f in found.values()]).mean())
+        )
+    return np.array(results)
+
+
+def rule() -> None:
+    """Print the rules in order of work. The first that meets the target is the best."""
+    results = np.array([try_rules(*load(400), RULES) for load in CHOSEN_ON.values()])
+    recall, rows = results[:, :, 0], np.exp(results[:, :, 1].mean(axis=0))
+    print("pool, per neighbour, first cells; rows scanned; least recall, and where")
+    for i in np.argsort(rows):
+        worst = list(CHOSEN_ON)[recall[:, i].argmin()]
+        print(f"{RULES[i]!s:<14}{rows[i]:>8.0f}{recall[:, i].min():>8.3f}  {worst}")
+    in_use = cells.LEAST_POOL, cells.POOL_PER_NEIGHBOR, cells.FIRST_CELLS
+    for name, load in CHECKED_ON.items():
+        least = try_rules(*load(400), [in_use])[0, 0]
+        report(f"{in_use} on {name}: least recall", least, least=TARGET)
+
+
+def nanoseconds(function: Callable[[], Any], count: float) -> float:
+    """Return a call's time for each of the `count` things that it does."""
+    return 1e9 * timed(function, 4)[0] / count
+
+
+def line(names: str, points: list[tuple[float, float]]) -> None:
+    """Print the intercept and the slope of a line through some points."""
+    slope, intercept = np.polyfit(*zip(*points, strict=True), 1)
+    print(f"{names}: {intercept:.3g}, {slope:.3g}")
+
+
+def costs() -> None:
+    """Time each step on narrow and on wide rows, on one thread."""
+    rng, points = np.random.default_rng(0), {}
+
+    def note(names: str, x: float, y: float) -> None:
+        points.setdefault(names, []).append((x, y))
+
+    for side, n in [(5, 400_000), (20, 40_000)]:
+        X, Q = datasets.linear_light(n, 2_000, side)
+        width, sample = X.shape[1], Sample(X, TARGET, 0, ALONE)
+        pairs = np.arange(10**5) // 100, rng.integers(0, n, 10**5)
+        time = nanoseconds(partial(paired, Q, X, *pairs, 1), 10**5)
+        note("CANDIDATE, CANDIDATE_BYTE", X[0].nbytes, time)
+        for codes in sample.bytes(width).codes, sample.cauchy(16 * side).codes:
+            queries, table = codes.encode(Q), tiled(codes.encode(X[:2_048]))
+            keys = partial(key_matrix, table, queries, np.arange(64))
+            note(f"KEY, TERM[{codes.name}]", codes.length, nanoseconds(keys, 2**17))
+            time = nanoseconds(partial(codes.encode, X[:20_000]), 20_000 * width)
+            if codes.name == "bytes":
+                print(f"ENCODED, at {width} columns: {time:.3g}")
+            else:
+                note("(about ENCODED), PROJECTED[dense]", codes.length, time)
+
+        index = Search(algorithm="sketch", codes="bytes").fit(X)._index.for_count(10)
+        key, coded = _costs.key_cost("bytes", index.codes.length), index.codes.encode(X)
+        divide = partial(centers.divide, index.codes, coded, rng, ALONE)
+        note("ASSIGNED_ROW, ASSIGNED_KEYS", key, nanoseconds(divide, n))
+        fill = partial(index.fill, index.codes.encode(Q), cells.LEAST_POOL, None)
+        n_keys = index.cells.n_cells + fill()[1].mean()
+        note("QUERY, IN_CELLS", n_keys * key, nanoseconds(fill, len(Q)))
+    for names, measured in points.items():
+        line(names, measured)
+
+    S = sp.csr_array(datasets.text(2_000, 0)[0])
+    entries, pairs = S.nnz / 2_000, rng.integers(0, 2_000, (2, 10**4))
+    time = nanoseconds(partial(paired, S, S, *pairs, 1), 10**4 * entries)
+    print(f"SPARSE_ENTRY: {time:.3g}")
+    codes = Sample(S, TARGET, 0, ALONE).cauchy(128).codes
+    print(
+        f"PROJECTED[sparse]: {nanoseconds(partial(codes.encode, S), 128 * S.nnz):.3g}"
+    )
+    fit = partial(Search(algorithm="sketch").fit, datasets.noise(1_024, 0, 64)[0])
+    print(f"MEASURING: {nanoseconds(fit, 1):.3g}")
+    crowding()
+
+
+def crowding() -> None:
+    """Compare the rows that the exact scan refines in the sample, and in all rows."""
+    for load in datasets.linear_light, datasets.standardised, datasets.spectra:
+        X, Q = load(20_000, 200)
+        in_sample = Sample(X, TARGET, 0, ALONE).bound().candidates_per_neighbor
+        index = _planning.scan(X, ALONE)
+        in_all = index.search(Q, 10, ALONE).refined.mean() / 10
+        power = np.log(in_all) / np.log(in_sample.mean())
+        print(f"CROWDING, on {load.__name__}: {power:.3g}")
+
+
+def choice() -> None:
+    """Time `fit` and the queries that the model assumes, under each algorithm."""
+    for load, n in [
+        (partial(datasets.patches, side=4), 100_000),
+        (partial(datasets.patches, side=36), 5_000),
+        (datasets.patches, 10_000),
+        (datasets.fashion_mnist, 5_000),
+        (datasets.fashion_mnist, 40_000),
+        (datasets.linear_light, 30_000),
+        (datasets.spectra, 10_000),
+        (datasets.near_copies, 15_000),
+        (datasets.sift, 50_000),
+        (datasets.word_vectors, 30_000),
+        (partial(datasets.noise, width=64), 20_000),
+        (partial(datasets.noise, width=8_192), 6_000),
+    ]:
+        (X, Q), seconds, built = load(n, 1_000), {}, {}
+        for algorithm in "exact", "sketch", "auto":
+            fit, search = timed(partial(Search(algorithm=algorithm).fit, X))
+            query = timed(partial(search.kneighbors, Q))[0]
+            seconds[algorithm] = fit + query * _costs.Costs(X).n_queries / len(Q)
+            built[algorithm] = search.n_components_ or "exact"
+        name = getattr(load, "func", load).__name__
+        shown = ", ".join(f"{a} {seconds[a]:.2f} s ({built[a]})" for a in seconds)
+        print(f"{name}, {X.shape}: {shown}")
+        report(
+            "  auto over the best", seconds["auto"] / min(seconds.values()), most=1.5
+        )
+
+
+if __name__ == "__main__":
+    for part in rule, costs, choice:
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            part()

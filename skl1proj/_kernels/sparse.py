@@ -29,10 +29,11 @@ Csr = tuple[Array, Array, Array]
 
 # A distance below this share of the two norms has lost three digits to cancellation.
 _CANCELLED = 1e-3
-# A column with this share of the rows is stored whole, in tiles of four vectors.
+# A column with this share of the rows is stored whole, in tiles of `_TILE` rows. Dask
+# sends postings between machines, so a tile has one size whatever the processor.
 _COMMON = 0.08
 _LANES = VECTOR_BYTES // 8
-_TILE = 4 * _LANES
+_TILE = 32
 
 
 @kernel
@@ -188,17 +189,17 @@ def _add_rare(A: Csr, index: tuple[Array, ...], out: Array) -> Csr:
 def _add_common(A: Csr, tiles: Array, out: Array) -> None:
     """Add the overlaps in the common columns, by which A is numbered."""
     indptr, numbers, data = A
-    for t in range(len(tiles)):
-        tile = tiles[t]
+    for row in range(0, len(tiles) * _TILE, 4 * _LANES):
+        tile, first = tiles[row // _TILE], row % _TILE
         for i in range(len(out)):
             a = b = c = d = full(out, 0)
             for entry in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
-                at, value = numbers[entry] * _TILE, data[entry]
+                at, value = numbers[entry] * _TILE + first, data[entry]
                 a = _overlap(load(tile, at), value, a)
                 b = _overlap(load(tile, at + _LANES), value, b)
                 c = _overlap(load(tile, at + 2 * _LANES), value, c)
                 d = _overlap(load(tile, at + 3 * _LANES), value, d)
-            at = i * out.shape[1] + t * _TILE
+            at = i * out.shape[1] + row
             for total in (a, b, c, d):
                 store(out, at, load(out, at) + total)
                 at += _LANES

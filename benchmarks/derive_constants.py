@@ -19,12 +19,13 @@ from common import report, timed
 
 from skl1proj import L1NeighborsTransformer
 from skl1proj._codes.table import key_matrix, tiled
-from skl1proj.neighbors import _costs, _planning
+from skl1proj.neighbors import _costs
 from skl1proj.neighbors._indexes import cells, centers
 from skl1proj.neighbors._indexes.base import ALONE
 from skl1proj.neighbors._indexes.ranking import paired
+from skl1proj.neighbors._indexes.scan import PlainScan, scan
 from skl1proj.neighbors._recall import recalls
-from skl1proj.neighbors._trials import Sample
+from skl1proj.neighbors._trials import Sample, Trial
 
 Search = partial(L1NeighborsTransformer, 10, random_state=0)
 TARGET, COUNTS = 0.95, (1, 10, 50, 200)
@@ -67,7 +68,11 @@ def try_rules(X: Any, Q: Any, rules: list[tuple[int, int, int]]) -> Any:
 
 
 def rule() -> None:
-    """Print the rules in order of work. The first that meets the target is the best."""
+    """Print the rules in order of work.
+
+    Take the first that meets the target, or one with a higher recall that scans at
+    most 2% more rows.
+    """
     results = np.array([try_rules(*load(400), RULES) for load in CHOSEN_ON.values()])
     recall, rows = results[:, :, 0], np.exp(results[:, :, 1].mean(axis=0))
     print("pool, per neighbour, first cells; rows scanned; least recall, and where")
@@ -104,15 +109,12 @@ def costs() -> None:
         pairs = np.arange(10**5) // 100, rng.integers(0, n, 10**5)
         time = nanoseconds(partial(paired, Q, X, *pairs, 1), 10**5)
         note("CANDIDATE, CANDIDATE_BYTE", X[0].nbytes, time)
+        plain = partial(PlainScan(X[:5_000]).nearest, Q[:256], 10, ALONE)
+        note("(a pair), PLAIN_BYTE", X[0].nbytes, nanoseconds(plain, 5_000 * 256))
         for codes in sample.bytes(width).codes, sample.cauchy(16 * side).codes:
             queries, table = codes.encode(Q), tiled(codes.encode(X[:2_048]))
             keys = partial(key_matrix, table, queries, np.arange(64))
             note(f"KEY, TERM[{codes.name}]", codes.length, nanoseconds(keys, 2**17))
-            time = nanoseconds(partial(codes.encode, X[:20_000]), 20_000 * width)
-            if codes.name == "bytes":
-                print(f"ENCODED, at {width} columns: {time:.3g}")
-            else:
-                note("(about ENCODED), PROJECTED[dense]", codes.length, time)
 
         index = Search(algorithm="sketch", codes="bytes").fit(X)._index.for_count(10)
         key, coded = _costs.key_cost("bytes", index.codes.length), index.codes.encode(X)
@@ -120,7 +122,15 @@ def costs() -> None:
         note("ASSIGNED_ROW, ASSIGNED_KEYS", key, nanoseconds(divide, n))
         fill = partial(index.fill, index.codes.encode(Q), cells.LEAST_POOL, None)
         n_keys = index.cells.n_cells + fill()[1].mean()
-        note("QUERY, IN_CELLS", n_keys * key, nanoseconds(fill, len(Q)))
+        print(f"QUERY: {nanoseconds(fill, len(Q)) - n_keys * key:.3g}")
+
+    def encoding(trial: Trial) -> float:
+        return nanoseconds(partial(trial.codes.encode, X[:10_000]), 10_000 * width)
+
+    print(f"ENCODED: {encoding(sample.bytes(width)):.3g}")
+    for length in 64, 512:
+        time = encoding(sample.cauchy(length))
+        note("(about ENCODED), PROJECTED[dense]", length, time)
     for names, measured in points.items():
         line(names, measured)
 
@@ -139,13 +149,21 @@ def costs() -> None:
 
 def crowding() -> None:
     """Compare the rows that the exact scan refines in the sample, and in all rows."""
-    for load in datasets.linear_light, datasets.standardised, datasets.spectra:
+    logs = []
+    for load in [
+        datasets.linear_light,
+        datasets.standardised,
+        datasets.spectra,
+        datasets.near_copies,
+        datasets.word_vectors,
+        datasets.noise,
+    ]:
         X, Q = load(20_000, 200)
         in_sample = Sample(X, TARGET, 0, ALONE).bound().candidates_per_neighbor
-        index = _planning.scan(X, ALONE)
-        in_all = index.search(Q, 10, ALONE).refined.mean() / 10
-        power = np.log(in_all) / np.log(in_sample.mean())
-        print(f"CROWDING, on {load.__name__}: {power:.3g}")
+        in_all = scan(X, ALONE).search(Q, 10, ALONE).refined / 10
+        logs.append(np.log([in_sample.mean(), in_all.mean()]))
+    x, y = np.transpose(logs)
+    print(f"CROWDING: {x @ y / (x @ x):.3g}, from {np.round(y / x, 1)}")
 
 
 def choice() -> None:

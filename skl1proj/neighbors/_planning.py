@@ -151,6 +151,7 @@ def _built(
         if effort.n_candidates or recall >= settings.target:
             break
     n_refined = math.ceil(np.where(spent.settled, spent.refined, X.shape[0]).mean())
+    n_refined = min(n_refined, effort.n_candidates or n_refined)
     return replace(cells, effort=effort, recall=recall, n_refined=n_refined), spent
 
 

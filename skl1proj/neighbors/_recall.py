@@ -51,6 +51,8 @@ class Probe:
 
     def measure(self, cells: Cells) -> tuple[Array, Outcome]:
         """Return each row's recall in a search, and what it took."""
+        if fixed := cells.effort.n_candidates:  # one of them goes to the row itself
+            cells = replace(cells, effort=cells.effort._replace(n_candidates=fixed + 1))
         found = cells.search(self.rows, self.count, Work(self.work.n_jobs))
         own = min(1, self.count - 1)  # each row finds itself
         return recalls(found.distances[:, own:], self.true), found

@@ -18,6 +18,7 @@ from skl1proj._checks.cells import (
     refuse_missing,
 )
 from skl1proj._checks.params import check_output_size
+from skl1proj._checks.results import all_finite
 from skl1proj._typing import FLOATS, Array, Data, float_type
 
 _UNCHECKED = {"ensure_all_finite": False}
@@ -95,7 +96,9 @@ def _is_clean(X: Any, dtype: Any, ensure_all_finite: Any = True, **more: Any) ->
         return False
     if X.dtype.kind != "f" or not ensure_all_finite or get_config()["assume_finite"]:
         return True
-    with np.errstate(over="ignore", invalid="ignore"):
+    if len(X) == 1:
+        return all_finite(X)
+    with np.errstate(over="ignore", invalid="ignore"):  # a sum needs no memory
         return math.isfinite(X.sum())
 
 

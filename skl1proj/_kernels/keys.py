@@ -41,6 +41,7 @@ MAX_KEY = 2**26 - 2
 """Keys stop here, so that one fits in an int64 beside a round and a position."""
 
 _HALF = STRIP // 2
+_CACHE_LINE = 64
 # A float's bits, read as an integer, are 2**23 times (127 + its base-2 logarithm), and
 # too low by this much on average.
 _MEAN_LOG_ERROR = 1.5 - 1 / math.log(2)
@@ -82,7 +83,8 @@ def _start(table: Coded, row: int) -> int:
 def _read(tiles: Array, at: int) -> Any:
     """Return one word of a strip's rows, and ask memory for that of the next tile."""
     prefetch(tiles, at + TILE * tiles.shape[1])
-    prefetch(tiles, at + TILE * tiles.shape[1] + _HALF)
+    if VECTOR_BYTES == _CACHE_LINE:  # two narrower vectors share a line
+        prefetch(tiles, at + TILE * tiles.shape[1] + _HALF)
     return load(tiles, at), load(tiles, at + _HALF)
 
 
@@ -144,24 +146,35 @@ def _sketches_of_four(table: Any, row: Any, queries: Any, which: Any) -> Any:
     )
 
 
-def keys_of_one(table: Coded, row: int, queries: Coded, which: np.uint64) -> Any:
-    """Return the keys from one query to the strip that begins at `row`."""
+def _of_one(table: Any, row: Any, queries: Any, which: Any) -> Any:
     raise NotImplementedError("Only kernels call this.")
 
 
-def keys_of_four(table: Coded, row: int, queries: Coded, which: Any) -> Any:
-    """Do the same for four queries at once, which reads the strip only once."""
+def _of_four(table: Any, row: Any, queries: Any, which: Any) -> Any:
     raise NotImplementedError("Only kernels call this.")
 
 
-@overload(keys_of_one, jit_options=INLINED)
+@overload(_of_one, jit_options=INLINED)
 def _choose_one(table: Any, row: Any, queries: Any, which: Any) -> Any:
     return _bytes_of_one if table[0].dtype == types.int64 else _sketches_of_one
 
 
-@overload(keys_of_four, jit_options=INLINED)
+@overload(_of_four, jit_options=INLINED)
 def _choose_four(table: Any, row: Any, queries: Any, which: Any) -> Any:
     return _bytes_of_four if table[0].dtype == types.int64 else _sketches_of_four
+
+
+# numba compiles an overload again for each kind of caller, and these two only once.
+@inline
+def keys_of_one(table: Coded, row: int, queries: Coded, which: np.uint64) -> Any:
+    """Return the keys from one query to the strip that begins at `row`."""
+    return _of_one(table, row, queries, which)
+
+
+@inline
+def keys_of_four(table: Coded, row: int, queries: Coded, which: Any) -> Any:
+    """Do the same for four queries at once, which reads the strip only once."""
+    return _of_four(table, row, queries, which)
 
 
 @inline

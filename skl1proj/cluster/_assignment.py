@@ -98,9 +98,10 @@ class BoundedAssignment(Assignment):
             table = tiled(coded)
 
         def visit(rows: slice) -> None:
-            known = self.labels, self.upper, self.tight, self.lower
+            labels, upper = self.labels[rows], self.upper[rows]
+            tight, lower = self.tight[rows], self.lower[rows]
             doubts = np.empty(rows.stop - rows.start, np.int32)
-            bounds = Bounds(self.size, *(array[rows] for array in known), doubts)
+            bounds = Bounds(self.size, labels, upper, tight, lower, doubts)
             loosen(shifts, group_shifts, bounds)
             if self.codes:
                 many = np.flatnonzero(doubts > k / (_KEYS_A_DISTANCE * self.size))

@@ -14,6 +14,7 @@ better rows, and so goes on by itself.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import scipy.sparse as sp
@@ -29,15 +30,16 @@ from skl1proj.neighbors._indexes import pooled
 from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Summary, Work
 from skl1proj.neighbors._indexes.cell_table import CellTable
 from skl1proj.neighbors._indexes.inverted import Inverted
-from skl1proj.neighbors._indexes.ranking import like
+from skl1proj.neighbors._indexes.ranking import like, readable
 from skl1proj.neighbors._indexes.scan import PlainScan, scan
 from skl1proj.neighbors._indexes.subset import Subset, is_small
+from skl1proj.neighbors._kernels import lone
 from skl1proj.neighbors._kernels.refine import Refinement
 from skl1proj.neighbors._kernels.walk import Stop
 
 # The constants of the rule come from ``benchmarks/derive_constants.py rule``. A smaller
-# pool counts its late finds too roughly, and with fewer cells in the first round, one
-# group of near copies can fill the pool and end the search.
+# pool counts its late finds too roughly. Starting from fewer cells takes more rounds,
+# and scans no fewer rows.
 LEAST_POOL, POOL_PER_NEIGHBOR = 64, 2
 FIRST_CELLS = 4
 
@@ -124,19 +126,17 @@ class Cells(Index):
 
     def fill(self, coded: Coded, size: int, radii: Array | None) -> tuple[Array, Array]:
         """Walk the cells under the stopping rule; see `pooled.Source`."""
+        return self.cells.search(coded, size, self._stop(size))
+
+    def _stop(self, size: int) -> Stop:
         first_rows = max(size, FIRST_CELLS * self.n_allowed // self.cells.n_cells)
-        late = math.floor((self.effort.late or 0) * size)
-        return self.cells.search(coded, size, Stop(first_rows, late))
+        return Stop(first_rows, math.floor((self.effort.late or 0) * size))
 
     def _request(self, count: int) -> pooled.Request:
-        pool, fixed = (
-            max(LEAST_POOL, POOL_PER_NEIGHBOR * count),
-            self.effort.n_candidates,
-        )
+        pool = max(LEAST_POOL, POOL_PER_NEIGHBOR * count)
+        _, slope, sigmas, fixed = self.effort
         if fixed is None or fixed < count:
-            return pooled.Request(
-                count, pool, Refinement(self.effort.slope, self.effort.sigmas)
-            )
+            return pooled.Request(count, pool, Refinement(slope, sigmas))
         pool = max(pool, min(fixed, self.n_allowed + 1))
         return pooled.Request(count, pool, Refinement(math.inf, 0.0, float(fixed)))
 
@@ -165,7 +165,27 @@ class Cells(Index):
         return index if self.allowed is None else index.only(self.allowed)
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
-        return self.search(like(Q, self.rows), count, work)[:2]
+        Q = like(Q, self.rows)
+        if Q.shape[0] == 1 and (request := self._lone_request(count)):
+            coded = self.codes.encode_block(Q)
+            distances, indices, settled = lone.answer_one(
+                readable(Q), coded, self._arrays, request
+            )
+            if settled:
+                return distances, indices
+        return self.search(Q, count, work)[:2]
+
+    @cached_property
+    def _arrays(self) -> tuple[Any, ...]:
+        """The index, as `lone.answer_one` reads it."""
+        table, centers, layout = self.cells.table, self.cells.centers, self.cells.layout
+        return readable(self.rows), self.ids, table, centers, layout, self.codes.scale
+
+    def _lone_request(self, count: int) -> tuple[Any, ...] | None:
+        """Return the request for `lone.answer_one`, or None if it cannot serve."""
+        request = self._request(count)
+        serves = self.effort.late is not None and request.pool <= lone.MOST_POOL
+        return (*request, self._stop(request.pool)) if serves else None
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         return self._exact(Q.shape[0], work).within(Q, radii, work)

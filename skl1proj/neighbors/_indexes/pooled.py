@@ -6,7 +6,8 @@ distance, the query is left unsettled, and its index answers it by a plain scan.
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Outcome(NamedTuple):
 def blank(n_queries: int, count: int) -> Outcome:
     """Return the outcome of queries that have not searched yet."""
     found = np.empty((n_queries, count)), np.empty((n_queries, count), np.intp)
-    refined, scanned = np.zeros((2, n_queries), int)
+    refined, scanned = np.zeros((2, n_queries), np.int64)
     return Outcome(*found, refined, np.zeros(n_queries, bool), scanned)
 
 
@@ -102,47 +103,26 @@ def search(
 ) -> Outcome:
     """Answer queries that are `like` the source's rows, in any given `order`."""
     coded = source.codes.encode(Q, work.n_jobs)
-    rows, m = (readable(Q), readable(source.rows)), len(coded.words)
-    sizes = pool_sizes(request.pool, len(source.ids))
-    if m == 1 and not work.verbose:  # spare a lone query the bookkeeping of tasks
-        left = np.zeros(1, np.intp)
-        whole = _attempt(source, rows, left, coded, request, next(sizes), None)
-        if whole.settled[0]:
-            return whole
-    else:
-        whole = blank(m, request.n_neighbors)
-        left = source.arrange(coded) if order is None else order.copy()
+    queries, rows = readable(Q), readable(source.rows)
+    whole = blank(len(coded.words), request.n_neighbors)
 
-    def task(own: Array) -> None:
+    def attempt(size: int, own: Array) -> None:
+        """Fill and refine pools of one size, for the queries numbered in `own`."""
+        codes, scale = some_of(coded, own), source.codes.scale
         radii = None if size == request.pool else whole.distances[own, -1]
-        part = _attempt(source, rows, own, some_of(coded, own), request, size, radii)
-        whole.distances[own], whole.indices[own] = part.distances, part.indices
-        whole.settled[own] = part.settled
-        whole.refined[own] += part.refined
-        whole.scanned[own] += part.scanned
+        pools, scanned = source.fill(codes, size, radii)
+        out = Refined(*blank(len(own), request.n_neighbors)[:4])
+        rule = request.rule
+        refine(queries, own, codes.slack, rows, source.ids, pools, scale, rule, out)
+        whole.distances[own], whole.indices[own] = out.distances, out.indices
+        whole.settled[own] = out.settled
+        whole.refined[own] += out.spent
+        whole.scanned[own] += scanned
 
-    for size in sizes:
-        run(task, tasks_for(source, left, size, work), work.n_jobs, work.label(label))
+    left = source.arrange(coded) if order is None else order.copy()
+    for size in pool_sizes(request.pool, len(source.ids)):
+        tasks = tasks_for(source, left, size, work)
+        run(partial(attempt, size), tasks, work.n_jobs, work.label(label))
         if not len(left := left[~whole.settled[left]]):
             break
     return whole
-
-
-def _attempt(
-    source: Source,
-    rows: tuple[Any, Any],
-    own: Array,
-    coded: Coded,
-    request: Request,
-    size: int,
-    radii: Array | None,
-) -> Outcome:
-    """Fill and refine pools of one size, for the queries numbered in `own`."""
-    pools, scanned = source.fill(coded, size, radii)
-    m, shape, scale = len(own), (len(own), request.n_neighbors), source.codes.scale
-    found = np.empty(shape), np.empty(shape, np.intp)
-    out = Refined(*found, np.empty(m, np.int64), np.empty(m, bool))
-    refine(
-        rows[0], own, coded.slack, rows[1], source.ids, pools, scale, request.rule, out
-    )
-    return Outcome(*out, scanned)

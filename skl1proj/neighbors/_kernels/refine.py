@@ -119,7 +119,7 @@ def refine(
             distance = _distance(Q, own[q], X, ids[position], ids[soon])
             keep_nearest(distances, indices, distance, ids[position])
             spent += 1
-            settled = spent >= rule.most
+            settled = bool(spent >= rule.most)
             if rule.sigmas and 0 < distance < np.inf:
                 unit = unit or distance
                 errors += ((estimate - distance) / unit) ** 2

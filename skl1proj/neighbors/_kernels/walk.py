@@ -59,9 +59,9 @@ def _sort_cells(keys: Array, fine_bits: int, counts: Array, order: Array) -> Non
     for bucket in range(len(counts)):
         counts[bucket], start = start, start + counts[bucket]
     for c in range(np.uint64(len(order))):
-        bucket = np.uint32(keys[c])
-        order[np.uint32(counts[bucket])] = c
-        counts[bucket] += 1
+        own = np.uint32(keys[c])
+        order[np.uint32(counts[own])] = c
+        counts[own] += 1
 
 
 @kernel
@@ -107,7 +107,8 @@ def walk(
     n_queries, n_cells = order.shape
     # Query q has visited its first `visited[q]` cells, and will go on to `planned[q]`.
     visited, planned = np.empty(n_queries, np.intp), np.empty(n_queries, np.intp)
-    walking, ends = np.empty(n_queries, np.intp), np.empty(n_cells + 1, np.intp)
+    walking: Array = np.empty(n_queries, np.intp)  # the queries that have not stopped
+    ends = np.empty(n_cells + 1, np.intp)  # where each cell's visitors end
     for q in range(n_queries):
         walking[q], visited[q], scanned[q] = q, 0, 0
     round_number = np.int64(0)

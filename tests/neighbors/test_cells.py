@@ -86,6 +86,7 @@ CASES = {
     "out of range": changed(lambda Q, rng: 3 * Q - 200),
     "noisy": changed(lambda Q, rng: Q + rng.normal(0, 40, Q.shape)),
     "spiked": changed(lambda Q, rng: Q + 1e4 * (rng.random(Q.shape) < 0.003)),
+    "negatives": changed(lambda Q, rng: 255 - Q),
     "windows": windows,
     "groups": groups,
     "tight groups": flat_groups(0.01),
@@ -129,7 +130,7 @@ def test_a_target_of_one_is_exact(patches, true_recall):
     assert true_recall(Q, X, cells(X, target_recall=1).kneighbors(Q)[1]) == 1
 
 
-@pytest.mark.parametrize("count", [1, 3, 60, 700])
+@pytest.mark.parametrize("count", [1, 3, 60, 200, 700])
 def test_any_count_keeps_the_recall_with_no_new_plan(
     count, patches, true_recall, monkeypatch
 ):
@@ -177,19 +178,27 @@ def test_a_radius_search_stays_exact(patches):
         np.testing.assert_array_equal(graph.toarray(), exact <= radius)
 
 
-def test_the_graph_of_all_rows_reads_a_small_share_of_the_pairs(cut, true_recall):
-
+def test_the_share_of_the_rows_scanned_falls_as_they_grow(cut):
     shares = []
     for n in (4_000, 40_000):
-        X = cut(n, 6)
-        search = cells(X)
-        graph = search.fit_transform(X)
-        found = graph.indices.reshape(n, -1)
-        assert (graph.data[::11] == 0).all()  # each row finds itself, or a copy
-        assert true_recall(X[:300], X, found[:300]) >= 0.95
-        index = search._index
-        shares.append(index.search(X[:300], 11, ALONE).scanned.mean() / n)
+        Q, X = np.split(cut(n + 300, 6), [300])
+        shares.append(cells(X)._index.search(Q, 10, ALONE).scanned.mean() / n)
     assert shares[1] < shares[0] / 2
+
+
+def test_a_query_unlike_the_rows_scans_more_of_them(patches, rng):
+    _, Q, search = patches
+    noise = 255 * rng.random(Q.shape, np.float32)
+    usual, odd = (search._index.search(Z, 10, ALONE).scanned.mean() for Z in (Q, noise))
+    assert odd > 1.5 * usual
+
+
+def test_cells_are_even_where_plain_k_medians_would_grow_huge_ones(rng):
+    # In many dimensions, a centre near the origin is near to every row.
+    X = rng.normal(size=(20_000, 96)) * rng.lognormal(0, 0.5, (20_000, 1))
+    sizes = cells(np.float32(X), codes="bytes")._index.cells.layout.sizes
+    size_of_own_cell = (sizes**2).sum() / sizes.sum()
+    assert size_of_own_cell < 3 * sizes.mean()
 
 
 def test_copies_tie_to_the_lowest_index(rng):

@@ -19,7 +19,8 @@ distributed = pytest.importorskip("dask.distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
 
 X = np.random.default_rng(0).integers(0, 9, (900, 20)).astype(float)
-FIXED = {"algorithm": "sketch", "n_components": 16, "n_candidates": 900}
+SKETCHES = {"n_components": 16, "rerank": False, "random_state": 0}
+ALL_REFINED = {"algorithm": "sketch", "n_components": 16, "n_candidates": 900}
 
 
 def assert_exact(search, rows=X, metric="cityblock"):
@@ -37,7 +38,7 @@ def assert_exact(search, rows=X, metric="cityblock"):
         (20, np.asarray, {}),
         (20, sp.csr_array, {}),
         (20, np.asarray, {"metric": "braycurtis"}),
-        (20, np.asarray, FIXED),
+        (20, np.asarray, ALL_REFINED),
     ],
 )
 def test_every_exact_kind_serves_partitions_and_their_pickle(width, form, options):
@@ -60,7 +61,7 @@ def test_partitions_get_cells_of_their_own(cut, true_recall):
     )
 
 
-@pytest.mark.parametrize("options", [{}, FIXED | {"n_candidates": 9}])
+@pytest.mark.parametrize("options", [{}, SKETCHES])
 def test_wide_sparse_blocks_are_stored_at_their_own_size(options):
     def block(rows):
         narrow = sp.csr_array(rows)
@@ -74,7 +75,7 @@ def test_wide_sparse_blocks_are_stored_at_their_own_size(options):
     np.testing.assert_array_equal(stored.kneighbors(), search.kneighbors())
 
 
-@pytest.mark.parametrize("options", [{}, FIXED])
+@pytest.mark.parametrize("options", [{}, ALL_REFINED, SKETCHES])
 def test_the_limit_on_a_radius_result_counts_all_partitions(options, monkeypatch):
     search = L1NeighborsTransformer(**options).fit(da.from_array(X, (100, -1)))
     monkeypatch.setattr(params, "MAX_OUTPUT_BYTES", 24 * 10 * 500)
@@ -96,7 +97,7 @@ def test_working_memory_reaches_the_partitions(monkeypatch):
     assert seen == {3}
 
 
-@pytest.mark.parametrize("options", [{}, FIXED])
+@pytest.mark.parametrize("options", [{}, ALL_REFINED, SKETCHES])
 def test_a_token_computes_nothing_and_a_task_on_threads_can_search(options):
     search = L1NeighborsTransformer(**options).fit(da.from_array(X, (300, -1)))
     with dask.config.set(scheduler=lambda *a, **k: pytest.fail("It computed.")):

@@ -4,6 +4,7 @@ import os
 import pickle
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import joblib
@@ -15,6 +16,7 @@ from scipy.spatial.distance import cdist
 from skl1proj import L1NeighborsTransformer, _parallel
 from skl1proj.neighbors import _planning, _transformer
 from skl1proj.neighbors._indexes.base import Work
+from skl1proj.neighbors._indexes.sketches import Sketches
 
 pytestmark = pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
 
@@ -143,3 +145,18 @@ def test_the_recall_holds_after_the_data_drifts(cut, true_recall, rng):
         for Q in (drifted[:200], P[6_200:6_400]):
             assert true_recall(Q, rows, search.kneighbors(Q)[1]) >= 0.95
     assert search.algorithm_ == "sketch"
+
+
+def test_a_query_that_overlaps_partial_fit_loses_no_row(monkeypatch, rng):
+    X, joined = rng.random((90, 30)), Sketches.joined
+    search = problem("sketches", rng)[0].partial_fit(X[:30]).partial_fit(X[30:60])
+
+    def while_another_thread_adds_rows(index):
+        monkeypatch.undo()
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(search.partial_fit, X[60:]).result(60)
+        return joined(index)
+
+    monkeypatch.setattr(Sketches, "joined", while_another_thread_adds_rows)
+    search.kneighbors(X[:1])
+    assert search.kneighbors(X, 1)[1].ravel().tolist() == list(range(90))

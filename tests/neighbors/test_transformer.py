@@ -1,4 +1,4 @@
-"""The choice of path, the recall, and what is stored."""
+"""The choice between exact and approximate, explicit settings, and what is stored."""
 
 import pickle
 import sys
@@ -33,7 +33,7 @@ def recall(exact, indices):
 
 
 @pytest.mark.parametrize("target", [0.8, 0.95])
-def test_auto_sketches_wide_images_and_reaches_the_target(patches, target):
+def test_auto_is_approximate_on_wide_images_and_reaches_the_target(patches, target):
     X, Q, exact = patches
     search = L1NeighborsTransformer(10, target_recall=target, random_state=0).fit(X)
     distances, indices = search.kneighbors(Q)
@@ -45,11 +45,11 @@ def test_auto_sketches_wide_images_and_reaches_the_target(patches, target):
 
 
 @pytest.mark.parametrize("kind", ["narrow", "sparse", "noise", "perfect"])
-def test_auto_is_exact_where_a_sketch_would_not_pay(kind, patches, rng):
+def test_auto_is_exact_where_cells_would_not_pay(kind, patches, rng):
     X = {
         "narrow": lambda: patches[0][:, :50],
         "sparse": lambda: sp.random(2_000, 20_000, 0.002, "csr", random_state=rng),
-        "noise": lambda: rng.random(patches[0].shape, np.float32),
+        "noise": lambda: rng.random((30_000, 200), np.float32),
         "perfect": lambda: patches[0],
     }[kind]()
     target = 1 if kind == "perfect" else 0.95
@@ -58,7 +58,7 @@ def test_auto_is_exact_where_a_sketch_would_not_pay(kind, patches, rng):
 
 
 @pytest.mark.parametrize("options", [{"n_candidates": 10}, {"rerank": False}])
-def test_a_forced_sketch_that_misses_the_target_warns(options, rng):
+def test_explicit_settings_that_miss_the_target_warn(options, rng):
     X = rng.random((600, 200))
     search = L1NeighborsTransformer(algorithm="sketch", n_components=32, **options)
     with pytest.warns(LowRecallWarning, match="below target_recall=0.95"):
@@ -69,7 +69,7 @@ def test_a_forced_sketch_that_misses_the_target_warns(options, rng):
 
 
 @pytest.mark.parametrize(("copies", "jitter"), [(6, 0), (6, 0.01), (2, 0.3), (30, 0.3)])
-def test_copies_among_the_rows_do_not_flatter_the_recall(copies, jitter, rng):
+def test_new_queries_keep_the_recall_among_rows_with_copies(copies, jitter, rng):
     digits = rng.permutation(load_digits().data) + 0.1 * rng.random((1_797, 64))
     Q, X = np.split(digits, [300])
     X = np.repeat(X, copies, axis=0)
@@ -78,19 +78,40 @@ def test_copies_among_the_rows_do_not_flatter_the_recall(copies, jitter, rng):
     assert recall(manhattan_distances(Q, X), search.fit(X).kneighbors(Q)[1]) >= 0.95
 
 
-def test_one_huge_value_does_not_stop_the_sketch_path(rng):
+def test_one_huge_value_does_not_cost_recall(rng):
     X = rng.random((1_000, 5))
     X[777, 3] = 1e38
     search = L1NeighborsTransformer(algorithm="sketch", random_state=0).fit(X)
     assert recall(cdist(X, X, "cityblock"), search.kneighbors(X)[1]) >= 0.95
 
 
-@pytest.mark.parametrize("n_queries", [50, 400])
-def test_more_neighbours_than_planned_keep_the_recall(patches, n_queries):
-    X, Q, exact = patches
-    search = L1NeighborsTransformer(2, algorithm="sketch", random_state=0).fit(X)
-    indices = search.kneighbors(Q[:n_queries], 150)[1]
-    assert recall(exact[:n_queries], indices) >= 0.95
+@quiet
+def test_explicit_settings_give_those_codes_and_that_many_candidates(cut, true_recall):
+    Q, X = np.split(cut(4_200, 12), [200])
+    recalls = []
+    for n_candidates in (10, 300):
+        options = {"n_components": 24, "n_candidates": n_candidates, "random_state": 0}
+        search = L1NeighborsTransformer(10, algorithm="sketch", **options).fit(X)
+        assert (search.index_, search.codes_) == ("cells", "cauchy")
+        assert search.n_components_ == 24
+        recalls.append(true_recall(Q, X, search.kneighbors(Q)[1]))
+        assert search.recall_ == pytest.approx(recalls[-1], abs=0.07)
+    assert search.n_candidates_ == 300
+    assert recalls[0] + 0.3 < recalls[1]
+    # A query for more neighbours than the candidates decides for itself.
+    assert true_recall(Q, X, search.kneighbors(Q, 400)[1]) >= 0.95
+
+
+@pytest.mark.parametrize(("copies", "jitter"), [(6, 0.01), (30, 0.3)])
+@quiet
+def test_near_copies_do_not_flatter_the_recall_of_sketches_alone(copies, jitter, rng):
+    Q, X = np.split(rng.permutation(load_digits().data)[:500], [200])
+    X = np.repeat(X, copies, axis=0)
+    X += jitter * rng.normal(size=X.shape)
+    options = {"n_components": 32, "rerank": False, "random_state": 0}
+    search = L1NeighborsTransformer(copies - 1, **options).fit(X)
+    held_out = recall(manhattan_distances(Q, X), search.kneighbors(Q)[1])
+    assert search.recall_ < held_out + 0.1 < 0.9
 
 
 @quiet

@@ -15,6 +15,7 @@ from skl1proj._base import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
 X = 500 + np.random.RandomState(0).randint(0, 50, (30, 30)).astype(float)
+MANY = np.uint8(np.random.RandomState(1).randint(0, 256, (300, 30)))
 DENSITIES = [np.histogram(row, 4) for row in X[:6]]
 KERNELS = [
     skl1proj.densities.from_samples(row[:3], kernel=kernel, bandwidth=20)
@@ -57,10 +58,12 @@ def fit_all():
             2, n_components=6, rerank=False, random_state=7
         )
         models["chunked_sketches"] = fixed.partial_fit(X[:20]).partial_fit(X[20:])
-    many = np.uint8(np.random.RandomState(1).randint(0, 256, (300, 30)))
     for name, algorithm in [("byte_scan", "exact"), ("many_cells", "sketch")]:
         search = s.L1NeighborsTransformer(2, algorithm=algorithm, random_state=7)
-        models[name] = search.fit(many)
+        models[name] = search.fit(MANY)
+    models["removed"] = s.L1NeighborsTransformer(2).fit(X).remove([0, 2])
+    options = {"algorithm": "sketch", "n_components": 6, "n_candidates": 30}
+    models["candidates"] = s.L1NeighborsTransformer(2, **options, random_state=7).fit(X)
     models["tree"] = s.L1NeighborsTransformer(2).fit(X[:, :2])
     models["parts"] = s.L1NeighborsTransformer(2).fit(X[:25]).partial_fit(X[25:])
     models["classifier"] = s.L1NeighborsClassifier(3).fit(X, np.arange(30) % 3)

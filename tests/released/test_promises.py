@@ -11,6 +11,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 import skl1proj
 from skl1proj._base import FORMAT_VERSION
@@ -36,7 +37,23 @@ def assert_results(models, expected):
 @released
 def test_released_pickles_open_and_give_their_results(version):
     models = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
-    assert_results(models, recorded(version, "results"))
+    expected = recorded(version, "results")
+    expected.pop("many_cells", None)  # approximate, and so tested by its recall below
+    assert_results(models, expected)
+
+
+@released
+def test_released_approximate_searches_hold_their_rows_and_meet_their_target(version):
+    models = pickle.loads((FOLDER / f"format{version}.pickle").read_bytes())
+    for name in models.keys() & {"sketch", "cells", "cells_cauchy", "many_cells"}:
+        rows, search = MODELS["MANY" if name == "many_cells" else "X"], models[name]
+        exact = cdist(rows, rows, "cityblock")
+        distances, indices = search.kneighbors(rows, len(rows))
+        np.testing.assert_array_equal(distances, np.sort(exact))
+        np.testing.assert_array_equal(distances, np.take_along_axis(exact, indices, 1))
+        right = search.kneighbors()[0] <= np.sort(exact)[:, 2:3]
+        assert right.mean() >= search.target_recall
+        assert 0 not in search.remove(0).partial_fit(rows[:1]).kneighbors(rows[:1])[1]
 
 
 @released

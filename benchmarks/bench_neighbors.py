@@ -7,6 +7,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import datasets
@@ -15,10 +16,12 @@ import peers
 from common import THREADS, peak_megabytes, report, timed
 from scipy.spatial import cKDTree
 from sklearn.neighbors import NearestNeighbors
+from threadpoolctl import threadpool_limits
 
 from skl1proj import L1NeighborsTransformer
 
 K = peers.NEIGHBORS
+ALL = 10**7  # more rows than any set has
 
 
 def model(**options: Any) -> L1NeighborsTransformer:
@@ -36,22 +39,30 @@ def run(name: str, X: Any, Q: Any, **options: Any) -> tuple[float, float, Any]:
     return fit, query, found
 
 
-def against_hnsw(name: str, X: Any, Q: Any) -> None:
+def against_hnsw(
+    name: str, X: Any, Q: Any, least: tuple[float, float] = (3, 10)
+) -> None:
+    """Compare the queries and the fit with HNSW's, at a recall of 0.99."""
     recall = peers.scorer(X, Q)
     fit, query, found = run(name, X, Q, target_recall=0.99)
     report("  recall", recall(found), least=0.99)
     fits, queries = [], []
     for links in (16, 32):
         graph = peers.Hnsw(X, links)
-        effort = graph.least_effort(Q, lambda found: recall(found) >= 0.99)
+        ask = partial(graph.query, Q)
+        effort = peers.least_effort(ask, recall, 0.99, K // 2, 4_096)
         print(f"  HNSW, M = {links}: fit {graph.fit_seconds:.1f} s, efSearch {effort}")
         fits.append(graph.fit_seconds)
         if effort:
-            queries.append(timed(partial(graph.query, Q, effort), 3)[0])
+            queries.append(timed(partial(ask, effort), 3)[0])
     if queries:
         report("  HNSW query: microseconds", 1e6 * min(queries) / len(Q))
-        report("  queries: times HNSW", min(queries) / query, least=3)
-    report("  fit: times HNSW", min(fits) / fit, least=10)
+        report("  queries: times HNSW", min(queries) / query, least=least[0])
+    report("  fit: times HNSW", min(fits) / fit, least=least[1])
+
+
+def hnsw_sift() -> None:
+    against_hnsw("SIFT", *datasets.sift(ALL, 2_000), least=(10, 30))
 
 
 def hnsw_fashion() -> None:
@@ -68,6 +79,51 @@ def hnsw_wide() -> None:
 
 def hnsw_narrow() -> None:
     against_hnsw("Narrow patches", *datasets.patches(500_000, 2_000, 8))
+
+
+def fast_scan() -> None:
+    """Compare with faiss's fast scan at its best cells, candidates and probes.
+
+    It need only reach our target. It is also timed at the recall that we reach.
+    """
+    X, Q = datasets.sift(ALL, 10_000)
+    checked = Q[:1_000]
+    recall = peers.scorer(X, checked)
+    indexes = [peers.FastScan(X, n_cells) for n_cells in (1_024, 4_096)]
+    print("Fast scan, seconds to fit:", [round(i.fit_seconds, 1) for i in indexes])
+
+    def best_seconds(goal: float) -> float:
+        options = []
+        for index, n_candidates in product(indexes, (100, 200, 400, 800, 1_600)):
+            ask = partial(index.query, checked, n_candidates)
+            if effort := peers.least_effort(ask, recall, goal, 4, 256):
+                rough = timed(partial(ask, effort), 2)[0]
+                options.append((rough, partial(index.query, Q, n_candidates, effort)))
+        options.sort(key=lambda option: option[0])
+        return min((timed(ask, 2)[0] for _, ask in options[:3]), default=np.inf)
+
+    for target, least in [(0.95, 1.2), (0.99, 1.5)]:
+        _, query, found = run(f"SIFT at {target}", X, Q, target_recall=target)
+        report("  recall", own := recall(found[: len(checked)]), least=target)
+        report(
+            "  times fast scan at the target", best_seconds(target) / query, least=least
+        )
+        if target == 0.95:
+            report("  times fast scan at our recall", best_seconds(own) / query)
+
+
+def targets() -> None:
+    """Show what a lower target saves, among cells."""
+    for name, load in [("SIFT", datasets.sift), ("Words", datasets.word_vectors)]:
+        (X, Q), seconds = load(ALL, 4_000), []
+        recall = peers.scorer(X, Q)
+        for target in (0.8, 0.95, 0.99):
+            options = {"target_recall": target, "algorithm": "sketch"}
+            _, query, found = run(f"{name} at {target}", X, Q, **options)
+            report("  recall", recall(found), least=target - 0.02)
+            seconds.append(query)
+        report("  0.8: times as fast as 0.99", seconds[2] / seconds[0], least=2.5)
+        run(f"{name}, exactly", X, Q, algorithm="exact")
 
 
 def patches() -> None:
@@ -93,19 +149,27 @@ def graph() -> None:
     def ours(X: Any, target: float) -> Any:
         return model(target_recall=target).fit(X).kneighbors()[1]
 
-    for load in (datasets.fashion_mnist, datasets.standardised):
-        X, checked = load(60_000, 1)[0], slice(None, None, 20)
+    for load, n in [
+        (datasets.sift, 300_000),
+        (datasets.fashion_mnist, 60_000),
+        (datasets.standardised, 60_000),
+    ]:
+        X, checked = load(n, 1)[0], slice(None, None, n // 3_000)
         recall = peers.scorer(X, X[checked], own=True)
         descent(X[:5_000])
         slow, found = timed(partial(descent, X), 2)
         theirs = recall(found[checked])
         print(f"{load.__name__}: pynndescent {slow:.2f} s, recall {theirs:.3f}")
-        for target in (0.5, 0.6, 0.7, 0.8, 0.9, 0.95):
+        for target in (0.7, 0.75, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97):
             if (own := recall(ours(X, target)[checked])) >= theirs:
                 break
         report(f"  recall at target_recall={target}", own, least=theirs)
         fast = timed(partial(ours, X, target), 2)[0]
         report(f"  {fast:.2f} s: times pynndescent", slow / fast, least=1.5)
+        default, found = timed(partial(ours, X, 0.95))
+        report(
+            f"  by default, {default:.2f} s: recall", recall(found[checked]), least=0.95
+        )
 
 
 def unlike() -> None:
@@ -114,6 +178,8 @@ def unlike() -> None:
         datasets.near_copies,
         datasets.shifted,
         datasets.occluded,
+        datasets.negatives,
+        datasets.fine_cluster,
     ):
         X, Q = load(15_000, 400)
         recall, searches = peers.scorer(X, Q), [model(random_state=s) for s in range(5)]
@@ -149,6 +215,18 @@ def tree() -> None:
     report("  fit and queries: times cKDTree", both / (fit + query), least=0.6)
 
 
+def ties() -> None:
+    rng = np.random.default_rng(0)
+    Q, X = np.split(rng.integers(1, 6, (401_000, 3)).astype(float), [1_000])
+    ours = sum(run("Ratings from 1 to 5", X, Q)[:2])
+    report("  times scikit-learn", peers.sklearn_seconds(X, Q, len(Q)) / ours, least=1)
+    X, Q = datasets.fashion_mnist(60_000, 2_000)
+    plain = run("Fashion-MNIST", X, Q)[1]
+    X[rng.random(len(X)) < 0.3], Q[rng.random(len(Q)) < 0.3] = X[0], X[0]
+    copies = run("With 30% copies of one row", X, Q)[1]
+    report("  the time of a query, over that without", copies / plain, most=1.3)
+
+
 def text() -> None:
     X, Q = datasets.text(8_000, 2_000)
     ours = sum(run("Text", X, Q)[:2])
@@ -169,6 +247,30 @@ def singles() -> None:
         theirs = min(each(peer(n_jobs=n).fit(X), rows) for n in (1, THREADS))
         report(f"{name}, one query a call: microseconds", 1e6 * ours)
         report("  times scikit-learn", theirs / ours, least=least)
+
+
+def singles_hnsw() -> None:
+    """Ask one query a call, each method at its least effort for a recall of 0.95."""
+    X, Q = datasets.fashion_mnist(60_000, 1_000)
+    recall, rows = peers.scorer(X, Q), [q[None] for q in Q]
+    for target in np.arange(0.5, 1, 0.05):
+        search = model(target_recall=target).fit(X)
+        if recall(search.kneighbors(Q)[1]) >= 0.95:
+            break
+    calls = {f"target_recall={target:.2f}": search.kneighbors}
+    for links in (16, 32):
+        graph = peers.Hnsw(X, links)
+        effort = peers.least_effort(partial(graph.query, Q), recall, 0.95, 5, 512)
+        graph.index.hnsw.efSearch = effort
+        calls[f"HNSW, M = {links}"] = partial(graph.index.search, k=K)
+    best = dict.fromkeys(calls, np.inf)
+    with threadpool_limits(1):  # for one query, a second thread only costs time
+        for _, (name, call) in product(range(7), calls.items()):
+            best[name] = min(best[name], timed(partial(list, map(call, rows)))[0])
+    for name, seconds in best.items():
+        report(f"One query a call, {name}: microseconds", 1e6 * seconds / len(rows))
+    ours, *theirs = best.values()
+    report("  times HNSW", min(theirs) / ours, least=1)
 
 
 def growth() -> None:
@@ -198,8 +300,9 @@ def memory() -> None:
 
 
 PARTS: list[Callable[[], None]] = [
-    *(hnsw_fashion, hnsw_real, hnsw_wide, hnsw_narrow, patches, graph, unlike),
-    *(exact, tree, text, singles, growth, memory),
+    *(fast_scan, targets, hnsw_sift, hnsw_fashion, hnsw_real, hnsw_wide, hnsw_narrow),
+    *(patches, graph, unlike, exact, tree, ties, text, singles, singles_hnsw),
+    *(growth, memory),
 ]
 
 if __name__ == "__main__":

@@ -71,16 +71,25 @@ class FastScan:
         )
 
 
-def least_effort(enough: Callable[[int], bool], low: int, most: int) -> int | None:
-    """Find the least effort that is `enough`, to within 5%, or None up to `most`."""
+def least_effort(
+    ask: Callable[[int], np.ndarray],
+    recall: Callable[[np.ndarray], float],
+    goal: float,
+    low: int,
+    most: int,
+) -> int | None:
+    """Find the least effort above `low` at which `ask` reaches a recall, within 5%.
+
+    Return None if no effort up to `most` does.
+    """
     high = 2 * low
-    while not enough(high):
+    while recall(ask(high)) < goal:
         low, high = high, 2 * high
         if high > most:
             return None
     while high > 1.05 * low + 1:
         middle = (low + high) // 2
-        low, high = (low, middle) if enough(middle) else (middle, high)
+        low, high = (low, middle) if recall(ask(middle)) >= goal else (middle, high)
     return high
 
 

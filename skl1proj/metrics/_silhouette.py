@@ -153,6 +153,18 @@ def _check(X: Any, labels: Any, metric: Any) -> tuple[Distance, Data, Array]:
     return _METRICS[name](), X, codes
 
 
+def _check_sample(codes: Array, rows: Array) -> None:
+    """Blame `sample_size` if the data has a silhouette, but the sample has none."""
+    sizes, sampled = np.bincount(codes), len(np.unique(codes[rows]))
+    if 1 < len(sizes) < len(codes) and not 1 < sampled < len(rows):
+        found = "only one cluster" if sampled == 1 else "no two rows of one cluster"
+        raise ValueError(
+            f"The sample of sample_size={len(rows)} rows holds {found}, so it has no "
+            f"silhouette. The {len(sizes):,} clusters have from {sizes.min():,} to "
+            f"{sizes.max():,} rows. Raise sample_size, or pass None to use all rows."
+        )
+
+
 def silhouette_samples(
     X: Any, labels: Any, *, metric: Any = "manhattan", n_jobs: int | None = None
 ) -> Array:
@@ -235,5 +247,6 @@ def silhouette_score(
             seed = resolve_seed(random_state)
             rng = np.random.RandomState(seed if seed < 2**32 else divmod(seed, 2**32))
         rows = rng.permutation(len(codes))[:sample_size]
+        _check_sample(codes, rows)
         X, codes = X[rows], codes[rows]
     return float(_silhouettes(distance, X, codes, n_jobs).mean())

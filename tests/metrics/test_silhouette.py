@@ -108,6 +108,15 @@ def test_memory_is_linear_even_with_many_clusters(rng, monkeypatch, traced, way)
     [
         ({"labels": np.zeros(300)}, "Number of labels is 1"),
         ({"labels": np.arange(300)}, "Number of labels is 300"),
+        ({"labels": np.zeros(300), "sample_size": 9}, "Number of labels is 1"),
+        (
+            {"labels": np.arange(300) < 2, "sample_size": 9, "random_state": 0},
+            "sample_size=9 rows holds only one cluster.* from 2 to 298 rows",
+        ),
+        (
+            {"labels": np.arange(300) // 2, "sample_size": 3, "random_state": 0},
+            "sample_size=3 rows holds no two rows of one cluster",
+        ),
         ({"labels": Y[:9]}, "one label for each row"),
         ({"labels": np.where(Y == 3, np.nan, Y)}, "labels has missing values"),
         ({"labels": [None, *Y[1:]]}, "labels has missing values"),

@@ -39,12 +39,17 @@ class PrecisionWarning(UserWarning):
 
 
 def warn_of_rounding(message: str) -> None:
-    """Give a `PrecisionWarning` that points at the user's own call."""
+    """Give a `PrecisionWarning`."""
+    warn_user(message, PrecisionWarning)
+
+
+def warn_user(message: str, category: type[Warning]) -> None:
+    """Give a warning that points at the user's own call."""
     frame: Any = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _WRAPPERS:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, PrecisionWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def column_names(X: Any) -> Any:
@@ -81,7 +86,10 @@ def refuse_missing(
         what = "NaN (a missing value)" if missing else f"infinity ({part[at]})"
         remedy = "Replace such values with finite ones"
         if missing and name in ("X", "Y"):  # not sketches, centres or operators
-            remedy = "Drop such rows, or fill them with sklearn.impute.SimpleImputer"
+            remedy = (
+                "Drop such rows, fill them with sklearn.impute.SimpleImputer, or "
+                "encode the table with skl1proj.GowerEncoder"
+            )
         raise ValueError(
             f"Input {name} contains {what}, first at row {first_row + row}, column "
             f"{column_label(column, names)}. {remedy}."
@@ -150,7 +158,9 @@ def warn_if_rounded(given: Any, X: Data, name: str, rows: slice = slice(None)) -
 
 def _column(X: Any, j: int) -> Any:
     if hasattr(X, "iloc"):
-        return X.iloc[:, j].values  # for dates, without their time zone
+        column = X.iloc[:, j]
+        zoned = getattr(column.dtype, "tz", None) is not None
+        return column.dt.tz_convert(None) if zoned else column.array
     return X.column(j) if _is_arrow(X) else X[:, j]
 
 

@@ -1,17 +1,26 @@
 """Classification by a vote of the nearest rows."""
 
-import warnings
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import DataConversionWarning
-from sklearn.utils import Tags
+from sklearn.metrics import accuracy_score
+from sklearn.utils import Tags, check_array
 from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted
 
+from skl1proj._checks.cells import warn_user
 from skl1proj._checks.params import check_output_size
+from skl1proj._checks.weights import check_weights, refuse_all_zero
 from skl1proj._typing import Array
-from skl1proj.neighbors._voting import NeighborVoting
+from skl1proj.neighbors._voting import (
+    NeighborVoting,
+    multiply_votes,
+    refuse_other_outputs,
+)
 
 
 class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
@@ -29,6 +38,11 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         "distance" weighs a neighbour by the inverse of its distance. A callable maps
         an array of distances to an array of weights. If some weights are infinite, as
         at distance 0, those neighbours alone count, and equally.
+    class_weight : dict, list of dicts or "balanced", default=None
+        Non-negative weights that multiply the votes for each class, as
+        ``{label: weight}``; a class left out has weight 1. "balanced" gives every
+        class the same total weight in the training data, counting `sample_weight`.
+        Several outputs are weighted separately, and take a list with a dict for each.
     metric : {"manhattan", "xi", "braycurtis"}, default="manhattan"
         "xi" is for rows from `XiMetricTransformer`.
     algorithm : {"auto", "exact", "sketch"}, default="auto"
@@ -77,27 +91,125 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
     0.93
     """
 
-    def _store_targets(self, y: Array) -> None:
+    classes_: Any
+    outputs_2d_: bool
+    _labels: list[Array]  # for each output, the training rows' positions in its classes
+    _class_totals: list[Array]  # for each output, its classes' summed `sample_weight`
+
+    def __init__(
+        self,
+        n_neighbors: int = 5,
+        *,
+        weights: str | Callable[[Array], Any] | None = "uniform",
+        class_weight: Any = None,
+        metric: str = "manhattan",
+        algorithm: str = "auto",
+        target_recall: float = 0.95,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(
+            n_neighbors,
+            weights=weights,
+            metric=metric,
+            algorithm=algorithm,
+            target_recall=target_recall,
+            n_jobs=n_jobs,
+            random_state=random_state,
+        )
+        self.class_weight = class_weight
+
+    def partial_fit(
+        self, X: Any, y: Any, *, classes: Any = None, sample_weight: Any = None
+    ) -> Self:
+        """Add a chunk of training rows, numbered after those before it.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            More training rows. They are copied.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their labels. New ones join `classes_`.
+        classes : array-like, or a list with one for each output, default=None
+            Labels to put in `classes_` before any row has them, so that the columns
+            of `predict_proba` keep their meaning from chunk to chunk.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The rows' weights, as in `fit`. None gives each the weight 1.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._learn(X, y, sample_weight, chunk=True, classes=classes)
+
+    def _with_targets(
+        self, y: Array, weights: Array | None, **options: Any
+    ) -> dict[str, Any]:
         if y.shape[1:] == (1,):
-            warnings.warn(
+            warn_user(
                 "A column-vector y was passed when a 1d array was expected. Pass "
                 "y.ravel().",
                 DataConversionWarning,
-                stacklevel=3,
             )
             y = y.ravel()
         columns = y.reshape(len(y), -1).T
-        for column in columns:
+        if self.__sklearn_is_fitted__():
+            refuse_other_outputs(y, (len(self._labels),) if self.outputs_2d_ else ())
+            earlier = self._outputs()
+        else:
+            earlier = [(column[:0], np.empty(0, np.intp)) for column in columns]
+        announced = _check_classes(options.get("classes"), columns)
+        classes, labels = [], []
+        for column, (known, old), more in zip(columns, earlier, announced, strict=True):
             check_classification_targets(column)
-        encoded = [np.unique(column, return_inverse=True) for column in columns]
-        classes, self._labels = map(list, zip(*encoded, strict=True))
-        self.outputs_2d_ = y.ndim == 2
-        self.classes_: Any = classes if self.outputs_2d_ else classes[0]
+            _refuse_mixed_labels(known, column, more)
+            joined = np.unique(np.concatenate([known, column, more]))
+            renumbered = np.searchsorted(joined, known)[old]
+            classes.append(joined)
+            labels.append(np.append(renumbered, np.searchsorted(joined, column)))
+        _check_class_weight(self.class_weight, classes)
+        return {
+            "classes_": classes if y.ndim == 2 else classes[0],
+            "outputs_2d_": y.ndim == 2,
+            "_labels": labels,
+            "_class_totals": [
+                np.bincount(positions, weights, len(joined))
+                for joined, positions in zip(classes, labels, strict=True)
+            ],
+        }
 
     def _outputs(self) -> list[tuple[Array, Array]]:
         """Return each output's classes, and the training rows' positions in them."""
         classes = self.classes_ if self.outputs_2d_ else [self.classes_]
         return list(zip(classes, self._labels, strict=True))
+
+    def _class_weights(self) -> list[Array | None]:
+        """Return the weights of each output's classes, or None for all 1."""
+        if self.class_weight is None:
+            return [None] * len(self._labels)
+        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
+            return [_balancing(totals) for totals in self._class_totals]
+        classes = [classes for classes, _ in self._outputs()]
+        return [*_check_class_weight(self.class_weight, classes)]
+
+    def _votes_by_output(self, X: Any) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield each output's classes, its voters' positions in them, and the votes.
+
+        The outputs share one search, but for those that give some class the weight 0.
+        """
+        check_is_fitted(self)
+        shared = None
+        for (classes, labels), totals, by_class in zip(
+            self._outputs(), self._class_totals, self._class_weights(), strict=True
+        ):
+            if by_class is not None and totals[by_class == 0].any():
+                indices, votes = self._nearest_voters(X, (by_class > 0)[labels])
+            else:
+                indices, votes = shared = shared or self._nearest_voters(X)
+            if by_class is not None:
+                votes = multiply_votes(votes, by_class[labels[indices]])
+            yield classes, labels[indices], votes
 
     def predict(self, X: Any) -> Array:
         """Return the class with the most weight; the first in `classes_` on a tie.
@@ -112,10 +224,9 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         ndarray of shape (n_queries,) or (n_queries, n_outputs)
             The labels.
         """
-        indices, weights = self._voters(X)
         winners = [
-            classes[_winners(labels[indices], weights)]
-            for classes, labels in self._outputs()
+            classes[_winners(labels, votes)]
+            for classes, labels, votes in self._votes_by_output(X)
         ]
         return np.column_stack(winners) if self.outputs_2d_ else winners[0]
 
@@ -132,14 +243,15 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         ndarray of shape (n_queries, n_classes), or a list with one for each output
             The shares, in the order of `classes_`.
         """
-        indices, weights = self._voters(X)
-        shape = len(indices), sum(len(classes) for classes, _ in self._outputs())
-        check_output_size(shape, float, "Use predict, or pass fewer rows at a time.")
         shares = []
-        for classes, labels in self._outputs():
-            votes = _tally(labels[indices], weights, len(classes))
-            votes /= votes.sum(axis=1, keepdims=True)
-            shares.append(votes)
+        for classes, labels, votes in self._votes_by_output(X):
+            shape = len(labels), sum(map(len, self._class_totals))
+            check_output_size(
+                shape, float, "Use predict, or pass fewer rows at a time."
+            )
+            totals = _tally(labels, votes, len(classes))
+            totals /= totals.sum(axis=1, keepdims=True)
+            shares.append(totals)
         return shares if self.outputs_2d_ else shares[0]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -159,12 +271,93 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         float
             The score, which is 1 at best.
         """
-        return super().score(X, y, sample_weight)
+        predicted = self.predict(X)
+        if not self.outputs_2d_:
+            return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        # scikit-learn's accuracy takes several outputs only if each is 0 or 1.
+        y = y.toarray() if sp.issparse(y) else y
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+        if y.shape != predicted.shape:
+            raise ValueError(
+                f"y has shape {y.shape}, but the predictions have {predicted.shape}. "
+                "Pass a label for each query and output."
+            )
+        for true, found in zip(y.T, predicted.T, strict=True):
+            _refuse_mixed_labels(found, true)
+        right = (y == predicted).all(axis=1)
+        perfect = np.ones_like(right)
+        return float(accuracy_score(perfect, right, sample_weight=sample_weight))
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        super()._migrate(state, version)
+        if version < 3:
+            state["class_weight"] = None
+            if "_labels" in state:
+                state["_class_totals"] = [np.bincount(c) for c in state["_labels"]]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True
         return tags
+
+
+def _check_classes(classes: Any, columns: Array) -> list[Array]:
+    """Return the labels that `partial_fit` announces for each of y's `columns`."""
+    if classes is None:
+        return [column[:0] for column in columns]
+    listed = [np.asarray(part) for part in (classes if columns[1:].size else [classes])]
+    if len(listed) != len(columns) or any(part.ndim != 1 for part in listed):
+        raise ValueError(
+            "classes must be a list of labels or, for several outputs, a list with one "
+            f"such list for each; got {classes!r}."
+        )
+    return listed
+
+
+def _refuse_mixed_labels(*groups: Array) -> None:
+    """NumPy would join the number 1 with text as "1", and never find the two equal."""
+    samples = [group[:1].tolist()[0] for group in groups if len(group)]
+    if len({isinstance(label, str | bytes) for label in samples}) > 1:
+        raise ValueError(
+            f"The labels mix text and numbers, as in {samples}. Give every y, and "
+            "classes, labels of the same type."
+        )
+
+
+def _check_class_weight(class_weight: Any, classes: list[Array]) -> list[Array]:
+    """Return the weights given to each output's classes, and 1 where none is given."""
+    if isinstance(class_weight, str | None) and class_weight in ("balanced", None):
+        return [np.ones(len(labels)) for labels in classes]
+    listed = class_weight if isinstance(class_weight, list | tuple) else [class_weight]
+    if len(listed) != len(classes) or not all(isinstance(d, Mapping) for d in listed):
+        dicts = "a dict from label to weight"
+        if len(classes) > 1:
+            dicts = f"a list with {dicts} for each of the {len(classes)} outputs"
+        raise ValueError(
+            f"class_weight must be None, 'balanced' or {dicts}; got {class_weight!r}."
+        )
+    return [_look_up(*pair) for pair in zip(listed, classes, strict=True)]
+
+
+def _look_up(given: Mapping[Any, Any], classes: Array) -> Array:
+    labels = classes.tolist()
+    # A label may be absent from one fold or chunk. As in scikit-learn, it is taken for
+    # a typing error only if some class is left without a weight.
+    stray, unweighted = given.keys() - labels, set(labels) - given.keys()
+    if stray and unweighted:
+        raise ValueError(
+            f"class_weight names {stray.pop()!r}, which is no class, and not the class "
+            f"{unweighted.pop()!r}. Correct the label, or give every class a weight."
+        )
+    values = [given.get(label, 1) for label in labels]
+    weights = check_weights(values, "class_weight", len(labels), "class", labels)
+    return refuse_all_zero(weights, "class_weight")
+
+
+def _balancing(totals: Array) -> Array:
+    """Return the weights that make the classes' totals equal, where they are not 0."""
+    mean = totals.sum() / np.count_nonzero(totals)
+    return np.divide(mean, totals, out=np.zeros(len(totals)), where=totals > 0)
 
 
 def _tally(bins: Array, weights: Array, n_bins: int) -> Array:

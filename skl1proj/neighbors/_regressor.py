@@ -1,6 +1,6 @@
 """Regression by the mean target of the nearest rows."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,7 +9,7 @@ from sklearn.base import RegressorMixin
 from skl1proj._checks.data import check_values
 from skl1proj._checks.params import check_output_size
 from skl1proj._typing import Array
-from skl1proj.neighbors._voting import NeighborVoting
+from skl1proj.neighbors._voting import NeighborVoting, refuse_other_outputs
 
 
 class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
@@ -69,8 +69,35 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
     array([12.5])
     """
 
-    def _store_targets(self, y: Array) -> None:
-        self._targets = np.array(check_values(y, "y"), dtype=float, order="C")
+    _targets: Array
+
+    def partial_fit(self, X: Any, y: Any, *, sample_weight: Any = None) -> Self:
+        """Add a chunk of training rows, numbered after those before it.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            More training rows. They are copied.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+            Their targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights, as in `fit`. None gives each the weight 1.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._learn(X, y, sample_weight, chunk=True)
+
+    def _with_targets(
+        self, y: Array, weights: Array | None, **options: Any
+    ) -> dict[str, Any]:
+        targets = np.array(check_values(y, "y"), dtype=float, order="C")
+        if self.__sklearn_is_fitted__():
+            refuse_other_outputs(y, self._targets.shape[1:])
+            targets = np.concatenate([self._targets, targets])
+        return {"_targets": targets}
 
     def predict(self, X: Any) -> Array:
         """Return the weighted mean of the neighbours' targets.
@@ -85,7 +112,7 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
         ndarray of shape (n_queries,) or (n_queries, n_outputs)
             The predictions, as float64.
         """
-        indices, weights = self._voters(X)
+        indices, weights = self._nearest_voters(X)
         shape = len(indices), *self._targets.shape[1:]
         check_output_size(shape, float, "Pass fewer rows at a time.")
         starts = np.arange(0, indices.size + 1, indices.shape[1], dtype=np.intp)

@@ -1,4 +1,10 @@
-"""What the classifier and the regressor share: a search, and weights for its rows."""
+"""What the classifier and the regressor share: a search, and votes for its rows.
+
+The nearest training rows vote on a query's target. A vote is the product of two
+weights: one for the row's distance, from `weights`, and one for the row itself, from
+`sample_weight` and `class_weight`. The rows whose own weight is positive are the
+*voters*. Only they are searched, as if the others were not in the training data.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,11 +13,12 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import MultiOutputMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
 from skl1proj._checks.params import check_int
+from skl1proj._checks.weights import check_sample_weight, refuse_all_zero
 from skl1proj._typing import Array
 from skl1proj.neighbors._transformer import L1NeighborsTransformer
 
@@ -27,6 +34,10 @@ _FROM_SEARCH = (
 
 class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
     """A predictor from the targets of the nearest rows. Its search validates X."""
+
+    search_: L1NeighborsTransformer
+    n_samples_fit_: int
+    _sample_weight: Array | None  # None if every row has the weight 1
 
     def __init__(
         self,
@@ -48,10 +59,16 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         self.random_state = random_state
 
     @abstractmethod
-    def _store_targets(self, y: Array) -> None:
-        """Keep a copy of y, which has one or two dimensions."""
+    def _with_targets(
+        self, y: Array, weights: Array | None, **options: Any
+    ) -> dict[str, Any]:
+        """Return the attributes that hold the targets so far, followed by those in y.
 
-    def fit(self, X: Any, y: Any) -> Self:
+        y has one or two dimensions, and `weights` is the new `_sample_weight`. The
+        estimator itself is left as it is.
+        """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Index the training rows, and keep their targets.
 
         As in scikit-learn, X is kept without a copy where possible. Do not change it
@@ -63,6 +80,9 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
             The training rows.
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             Their targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights that multiply the rows' votes. A row of weight 0 does
+            not vote, and the next nearest row takes its place.
 
         Returns
         -------
@@ -70,30 +90,66 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
             The fitted estimator.
         """
         self._forget()
+        return self._learn(X, y, sample_weight, chunk=False)
+
+    def _learn(
+        self, X: Any, y: Any, sample_weight: Any, *, chunk: bool, **options: Any
+    ) -> Self:
+        """Add rows to those so far, if any. Input that is refused changes nothing."""
         check_int("n_neighbors", self.n_neighbors)
         _check_weights(self.weights)
-        if sp.issparse(y):
-            raise ValueError("y must be dense; got a sparse matrix. Pass y.toarray().")
-        y = validate_data(self, y=y, multi_output=True)
-        search = L1NeighborsTransformer(
+        y = self._check_targets(X, y)
+        weights = self._with_weights(sample_weight, len(y))
+        learned = self._with_targets(y, weights, **options)
+        search = self._search() if self.__sklearn_is_fitted__() else self._new_search()
+        if chunk:
+            search.partial_fit(X)
+        else:
+            search.fit(X)
+        for name in _FROM_SEARCH:
+            if hasattr(search, name):
+                learned[name] = getattr(search, name)
+        self.__dict__.update(learned, _sample_weight=weights, search_=search)
+        return self
+
+    def _new_search(self) -> L1NeighborsTransformer:
+        return L1NeighborsTransformer(
             self.n_neighbors,
             metric=self.metric,
             algorithm=self.algorithm,
             target_recall=self.target_recall,
             n_jobs=self.n_jobs,
             random_state=self.random_state,
-        ).fit(X)
-        if len(y) != search.n_samples_fit_:
+        )
+
+    def _check_targets(self, X: Any, y: Any) -> Array:
+        if y is None:
             raise ValueError(
-                "X and y have inconsistent numbers of samples: "
-                f"{search.n_samples_fit_} and {len(y)}. Pass one target for each row."
+                f"{type(self).__name__} requires y to be passed, but the target y is "
+                "None."
             )
-        self._store_targets(y)
-        for name in _FROM_SEARCH:
-            if hasattr(search, name):
-                setattr(self, name, getattr(search, name))
-        self.search_ = search
-        return self
+        if sp.issparse(y):
+            raise ValueError("y must be dense; got a sparse matrix. Pass y.toarray().")
+        y = check_array(y, ensure_2d=False, dtype=None, input_name="y", estimator=self)
+        shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+        # The search has better words for an X that is no table, or of unknown length.
+        if len(shape) == 2 and not np.isnan(shape[0]) and shape[0] != len(y):
+            raise ValueError(
+                f"X and y have inconsistent numbers of samples: {shape[0]} and "
+                f"{len(y)}. Pass one target for each row."
+            )
+        return y
+
+    def _with_weights(self, sample_weight: Any, n_rows: int) -> Array | None:
+        """Return the weights of the rows so far and the new ones, or None for all 1."""
+        started = self.__sklearn_is_fitted__()
+        earlier = self._sample_weight if started else None
+        if earlier is None and sample_weight is None:
+            return None
+        if earlier is None:
+            earlier = np.ones(self.n_samples_fit_ if started else 0)
+        weights = np.append(earlier, check_sample_weight(sample_weight, n_rows))
+        return refuse_all_zero(weights, "sample_weight")
 
     def kneighbors(
         self,
@@ -101,7 +157,7 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         n_neighbors: int | None = None,
         return_distance: bool = True,
     ) -> Any:
-        """Find the nearest training rows, closest first.
+        """Find the nearest training rows, closest first, whatever their weights.
 
         Parameters
         ----------
@@ -162,16 +218,30 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         self.search_.n_jobs = self.n_jobs
         return self.search_
 
-    def _voters(self, X: Any) -> tuple[Array, Array]:
-        """Return the neighbours of X, and weights with a positive sum in each row."""
+    def _nearest_voters(
+        self, X: Any, voters: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return the rows that vote on each query, and their votes.
+
+        A mask of `voters` leaves out more rows than `sample_weight` does. The votes
+        are before any `class_weight`, and those on each query have a positive sum.
+        """
+        search, count = self._search(), self._count(None)
         _check_weights(self.weights)
-        distances, indices = self.kneighbors(X)
-        if callable(self.weights):
-            return indices, _usable(self.weights(distances), distances.shape)
-        if self.weights == "distance":
-            with np.errstate(divide="ignore", over="ignore"):
-                return indices, _usable(1 / distances, distances.shape)
-        return indices, np.ones(indices.shape)
+        by_row = self._sample_weight
+        if by_row is not None and not by_row.all():
+            voters = by_row > 0 if voters is None else voters & (by_row > 0)
+        if voters is not None:
+            _check_enough_voters(voters, count + (X is None))
+        distances, indices = search.kneighbors(X, count, among=voters)
+        votes = _weigh_by_distance(self.weights, distances)
+        if by_row is not None:
+            votes = multiply_votes(votes, by_row[indices])
+        return indices, votes
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if version < 3 and "search_" in state:
+            state["_sample_weight"] = None
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "search_")
@@ -191,22 +261,60 @@ def _check_weights(weights: Any) -> None:
         )
 
 
-def _usable(values: Any, shape: tuple[int, ...]) -> Array:
-    """Check weights. Neighbours of infinite weight share all of their query's."""
-    weights = np.asarray(values, dtype=float)
-    if weights.shape != shape:
+def _check_enough_voters(voters: Array, needed: int) -> None:
+    if (found := np.count_nonzero(voters)) < needed:
         raise ValueError(
-            f"weights must return an array of its argument's shape, {shape}; got shape "
-            f"{weights.shape}."
+            f"The query needs {needed} training rows of positive weight, but "
+            f"sample_weight and class_weight leave {found}. Lower n_neighbors, or give "
+            "more rows a positive weight."
         )
-    infinite = np.isposinf(weights)
-    weights = np.where(infinite.any(axis=1, keepdims=True), infinite, weights)
-    totals = weights.sum(axis=1)
+
+
+def _weigh_by_distance(weights: Any, distances: Array) -> Array:
+    """Apply the parameter `weights`. If some are infinite, those alone count."""
+    if callable(weights):
+        votes = np.asarray(weights(distances), dtype=float)
+    elif weights == "distance":
+        with np.errstate(divide="ignore", over="ignore"):
+            votes = 1 / distances
+    else:
+        return np.ones(distances.shape)
+    if votes.shape != distances.shape:
+        raise ValueError(
+            f"weights must return an array of its argument's shape, {distances.shape}; "
+            f"got shape {votes.shape}."
+        )
+    infinite = np.isposinf(votes)
+    votes = np.where(infinite.any(axis=1, keepdims=True), infinite, votes)
+    return _check_totals(
+        votes,
+        "Make weights return a positive sum for each query; a kernel may be too narrow "
+        "for these distances.",
+    )
+
+
+@np.errstate(over="ignore")
+def multiply_votes(votes: Array, factors: Array) -> Array:
+    """Multiply votes by the positive weights of their rows, or of their classes."""
+    remedy = "Rescale sample_weight and class_weight, of which only the ratios matter."
+    return _check_totals(votes * factors, remedy)
+
+
+def _check_totals(votes: Array, remedy: str) -> Array:
+    totals = votes.sum(axis=1)
     unusable = np.flatnonzero(~((totals > 0) & np.isfinite(totals)))
     if unusable.size:
         raise ValueError(
             f"The weights of the neighbours of query {unusable[0]} add up to "
-            f"{totals[unusable[0]]}. Make weights return a positive sum for each "
-            "query; a kernel may be too narrow for these distances."
+            f"{totals[unusable[0]]}. {remedy}"
         )
-    return weights
+    return votes
+
+
+def refuse_other_outputs(y: Array, earlier: tuple[int, ...]) -> None:
+    """Require a chunk's targets to have the `earlier` ones' shape in each row."""
+    if y.shape[1:] != earlier:
+        raise ValueError(
+            f"y has shape {y.shape}, but the earlier targets call for "
+            f"{(len(y), *earlier)}. Pass the same outputs in every chunk."
+        )

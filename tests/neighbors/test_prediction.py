@@ -66,7 +66,15 @@ def assert_same_answers(ours, theirs, Q):
 
 
 @pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
-@parametrize_with_checks([L1NeighborsClassifier(), L1NeighborsRegressor()])
+@parametrize_with_checks(
+    [L1NeighborsClassifier(), L1NeighborsRegressor()],
+    expected_failed_checks=lambda _: {
+        f"check_sample_weight_equivalence_on_{form}_data": (
+            "A weight multiplies one vote; a repeated row would fill several places."
+        )
+        for form in ("dense", "sparse")
+    },
+)
 def test_follows_scikit_learn_conventions(estimator, check):
     check(estimator)
 
@@ -138,6 +146,26 @@ def test_no_queries_means_leaving_each_row_out(kind, data):
     ours, theirs = fit_pair(kind, X, y, weights="distance")
     assert_same_answers(ours, theirs, None)
     assert ours.score(None, y) == pytest.approx(theirs.score(None, y))
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, lambda Y: Y.astype(str)])
+def test_the_score_of_several_outputs_needs_every_label_right(form):
+    X, Y = np.arange(4.0)[:, None], np.array([[0, 5], [1, 6], [2, 7], [2, 5]])
+    model = L1NeighborsClassifier(1).fit(X, form(Y))
+    truth = form(np.array([[0, 5], [1, 7], [0, 7], [2, 5]]))
+    assert model.score(X, truth) == 0.5
+    assert model.score(X, truth, [1, 2, 3, 2]) == 3 / 8
+    with pytest.raises(ValueError, match=r"shape \(4,\), but the predictions"):
+        model.score(X, Y[:, 0])
+
+
+def test_the_score_of_binary_outputs_is_scikit_learns(data):
+    X, y, _ = data
+    Y = np.column_stack([y % 2, y // 2])
+    ours, theirs = fit_pair(L1NeighborsClassifier, X, Y)
+    assert ours.score(X, Y) == ours.score(X, sp.csr_array(Y)) == theirs.score(X, Y)
+    with pytest.raises(ValueError, match="mix text and numbers"):
+        ours.score(X, Y.astype(str))
 
 
 @both

@@ -2,6 +2,7 @@
 
 from skl1proj import bounds, densities, inspection, metrics
 from skl1proj._checks.cells import PrecisionWarning
+from skl1proj._checks.misreadings import ColumnWarning
 from skl1proj.cluster import KMedians
 from skl1proj.densities import DensityProjection
 from skl1proj.neighbors import (
@@ -9,6 +10,7 @@ from skl1proj.neighbors import (
     L1NeighborsRegressor,
     L1NeighborsTransformer,
 )
+from skl1proj.preprocessing import GowerEncoder
 from skl1proj.projection import (
     CauchyAccumulator,
     CauchyRandomProjection,
@@ -23,7 +25,9 @@ __version__ = "0.3.0"
 __all__ = [
     "CauchyAccumulator",
     "CauchyRandomProjection",
+    "ColumnWarning",
     "DensityProjection",
+    "GowerEncoder",
     "HutchinsonTrace",
     "KMedians",
     "L1NeighborsClassifier",

@@ -3,6 +3,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skl1proj import (
     CauchyRandomProjection,
+    GowerEncoder,
     L1NeighborsTransformer,
     StableRandomProjection,
     SubGaussianBulkJL,
@@ -19,6 +20,7 @@ from skl1proj import (
         XiMetricTransformer("precomputed"),
         SubGaussianBulkJL(),
         StableRandomProjection(p=1.5),
+        GowerEncoder(),
         L1NeighborsTransformer(),
         L1NeighborsTransformer(algorithm="sketch"),
     ]

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from skl1proj import (
     CauchyRandomProjection,
+    GowerEncoder,
     HutchinsonTrace,
     KMedians,
     L1NeighborsTransformer,
@@ -165,6 +166,10 @@ FORMS = {
 }
 
 
+SPARSE_FORMS = [form for form in FORMS if form.endswith(("_matrix", "_array"))]
+SPARSE_FORMS += ["sparse_uint8", "wide_indices", "unsorted", "repeated"]
+
+
 def contents(X):
     """List what an input stores, in its own order."""
     if sp.issparse(X):
@@ -182,6 +187,18 @@ def test_every_form_gives_the_clean_result_and_is_left_alone(form, tmp_path):
             continue  # slow to draw, and read as the arrays are
         np.testing.assert_allclose(call(X), call(clean), 1e-5, 1e-6, err_msg=name)
         np.testing.assert_equal(contents(X), before, err_msg=name)
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if form not in SPARSE_FORMS])
+def test_every_dense_form_gives_the_same_gower_distances(form, tmp_path):
+    clean = (CLEAN > 0) * 1.0 if form == "bool" else CLEAN
+    X = FORMS[form](clean.copy(), tmp_path)
+    before = copy.deepcopy(contents(X))
+    expected = metrics.manhattan_distances(clean / np.ptp(clean, axis=0)) / N
+    np.testing.assert_allclose(metrics.gower_distances(X), expected)
+    rows = GowerEncoder().fit_transform(X)
+    np.testing.assert_allclose(metrics.manhattan_distances(rows), expected)
+    np.testing.assert_equal(contents(X), before)
 
 
 @pytest.mark.parametrize(
@@ -237,6 +254,12 @@ def test_nan_is_placed_and_an_imputer_is_named(name, form):
     with pytest.raises(ValueError, match=f"row 2, column {column}.*Imputer") as error:
         CALLS[name](form(spoiled(np.nan, float)))
     assert "Boosting" not in str(error.value)
+
+
+@pytest.mark.parametrize("column", ["a", np.nan, pd.Timestamp("2020-01-01")])
+def test_a_mixed_table_is_sent_to_the_encoder(column):
+    with pytest.raises((ValueError, TypeError), match="'pixel3'.*GowerEncoder"):
+        make("exact").fit(frame(CLEAN).assign(pixel3=column))
 
 
 def test_nan_is_placed_by_name_after_a_fit():

@@ -142,7 +142,8 @@ def _refuse_mixed_dates(X: Any, name: str) -> None:
             raise TypeError(
                 f"Column {X.columns[position]!r} of {name} holds dates or durations. "
                 "Turn it into numbers in the unit that it should count in, such as "
-                "(column - column.min()) / pd.Timedelta(days=1)."
+                "(column - column.min()) / pd.Timedelta(days=1), or encode the table "
+                "with skl1proj.GowerEncoder."
             ) from None
 
 
@@ -157,5 +158,5 @@ def _refuse_text_columns(X: Any, name: str) -> None:
         if text is not None:
             raise ValueError(
                 f"Column {column!r} of {name} holds text (the string {text!r}). Drop "
-                "it, or encode it as numbers, for example with OneHotEncoder."
+                "it, or encode the table with skl1proj.GowerEncoder."
             )

@@ -64,18 +64,28 @@ def check_pair(
         A, B = _from_least(A, B)
     first = check_data(A, name=names[0], **options)
     second = first if B is None else check_data(B, name=names[1], **options)
-    if first.shape[1] != second.shape[1]:
+    check_same_width(first, second, names)
+    if hasattr(A, "columns") and hasattr(B, "columns"):
+        check_same_names(A, B, names)
+    return first, second
+
+
+def check_same_width(A: Any, B: Any, names: str) -> None:
+    """Require two sets of rows to have equally many columns."""
+    if A.shape[1] != B.shape[1]:
         raise ValueError(
-            f"{names[0]} has {first.shape[1]} columns but {names[1]} has "
-            f"{second.shape[1]}. Pass rows of the same width."
+            f"{names[0]} has {A.shape[1]} columns but {names[1]} has {B.shape[1]}. "
+            "Pass rows of the same width."
         )
-    named = hasattr(A, "columns") and hasattr(B, "columns")
-    if named and list(column_names(A)) != list(column_names(B)):
+
+
+def check_same_names(A: Any, B: Any, names: str) -> None:
+    """Require two frames to have the same columns, in the same order."""
+    if list(column_names(A)) != list(column_names(B)):
         raise ValueError(
             f"{names[0]} and {names[1]} have different column names, or the same in "
             f"another order. Pass {names[1]}[{names[0]}.columns]."
         )
-    return first, second
 
 
 def _from_least(A: Any, B: Any) -> tuple[Any, Any]:

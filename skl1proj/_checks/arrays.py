@@ -1,6 +1,8 @@
 """Turn one array, frame or sparse matrix in memory into what the kernels read.
 
-There are three steps: `readable`, `convert` and `canonical`.
+There are three steps. `readable` deals with the inputs that scikit-learn would misread.
+`convert` runs scikit-learn's own check. `canonical` gives the result one of two forms:
+a plain array, or a CSR array with sorted entries.
 """
 
 import math
@@ -38,12 +40,12 @@ def readable(X: Any, name: str) -> Any:
     X = as_scipy(X)
     if sp.issparse(X) and X.ndim == 2 and X.format in ("csr", "csc"):
         _refuse_stray_indices(X, name)
-    # First, for DOK and LIL cannot be checked for NaN.
+    # Convert now, because scikit-learn cannot look for NaN in the DOK and LIL formats.
     return X.tocsr() if sp.issparse(X) and X.ndim == 2 else X
 
 
 def _refuse_stray_indices(X: Any, name: str) -> None:
-    """SciPy builds a matrix from any indices, and a kernel would follow them."""
+    """Refuse indices outside the shape. SciPy allows them, but a kernel would crash."""
     size, starts = X.shape[X.format == "csr"], X.indptr
     unsigned = X.indices[: starts[-1]].view(f"u{X.indices.itemsize}")
     if unsigned.max(initial=0) >= max(size, 1) or (starts[1:] < starts[:-1]).any():
@@ -67,7 +69,7 @@ def convert(
     first_row: int = 0,
 ) -> Data:
     """Call scikit-learn's check, and put its complaints about values in our words."""
-    if _is_clean(X, **options):  # its many questions take longer than a small call
+    if _is_clean(X, **options):  # `check_array` can take longer than a small query
         known = getattr(estimator, "n_features_in_", None) == X.shape[1]
         settled = known and not (reset or hasattr(estimator, "feature_names_in_"))
         if estimator is not None and not settled:
@@ -89,7 +91,7 @@ def convert(
 
 
 def _is_clean(X: Any, dtype: Any, ensure_all_finite: Any = True, **more: Any) -> bool:
-    """Tell an array that `check_array` would return as it is."""
+    """Tell whether `check_array` would return X as it is."""
     if more or not (type(X) is np.ndarray and X.ndim == 2 and X.size):
         return False
     if X.dtype not in dtype:
@@ -110,7 +112,8 @@ def canonical(X: Data, sparse: bool, name: str) -> Data:
     if not sparse:
         return densify(X, name)
     if not X.has_canonical_format:
-        # Transposing twice sorts by counting, at a cost that grows with the width.
+        # Going to CSC and back sorts the entries quickly, unless the matrix is very
+        # wide: it takes time and memory for each column.
         X = X.tocsc().tocsr() if X.shape[1] < X.nnz else X.copy()
         X.sum_duplicates()
     return X
@@ -127,7 +130,7 @@ def _column_types(X: Any) -> list[Any]:
 
 
 def _refuse_missing_dates(X: Any, name: str) -> None:
-    """NumPy would turn NaT into the number -2**63."""
+    """Refuse NaT, the missing date, which NumPy would turn into the number -2**63."""
     dtypes = _column_types(X) or [getattr(X, "dtype", None)]
     if all(getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes):
         dates = np.asarray(X)
@@ -148,7 +151,10 @@ def _refuse_mixed_dates(X: Any, name: str) -> None:
 
 
 def _refuse_text_columns(X: Any, name: str) -> None:
-    """Name a data frame's first text column; NumPy would parse it, or not say which."""
+    """Refuse a frame's first text column by name.
+
+    NumPy would silently parse text such as "3.5", and not say where other text is.
+    """
     for position, dtype in enumerate(_column_types(X)):
         if getattr(dtype, "kind", "O") in "biuf":
             continue

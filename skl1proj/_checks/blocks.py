@@ -1,7 +1,8 @@
 """Validate a Dask array block by block, or gather it into memory.
 
-Dask takes shapes and types on trust, and a kernel would read past a smaller block. So
-each block is also compared with what the array declares.
+A Dask array declares the shape and type of its blocks, but Dask does not check that
+they have them. A kernel would read past the end of a block that is too small. So each
+block is also compared with what the array declares.
 """
 
 import math
@@ -45,7 +46,7 @@ def check_lazily(
         dtype = np.dtype(float_type(X))
     if len(X.chunks[1]) > 1:
         X = with_true_shapes(X, name).map_blocks(partial(_joinable, name), meta=X._meta)
-        # "auto" would count a sparse array's zeros.
+        # Sparse blocks keep their rows, since "auto" would size them as if dense.
         X = X.rechunk({1: -1} if is_sparse else {0: "auto", 1: -1})
     declared = None if sketched else dtype
     check = configured(partial(_check_block, dtypes, declared, sparse, name))
@@ -87,7 +88,7 @@ def _declares_sparse(X: Any) -> bool:
 
 
 def gather(X: Any, name: str) -> Any:
-    """Compute a Dask array from blocks of the declared shapes, of whatever type."""
+    """Compute a Dask array. Its blocks must have the declared shapes, but any type."""
     import dask
 
     if not (np.isnan(X.shape).any() or _declares_sparse(X)):

@@ -1,4 +1,8 @@
-"""Find the values that a float cannot stand for, and say where in the data they are."""
+"""Find the single values that cannot be computed with, and name their place.
+
+NaN and infinity are refused. An integer that is too long for float64 gets a warning,
+since rounding can make different ones equal.
+"""
 
 import sys
 import warnings
@@ -15,6 +19,7 @@ from skl1proj._typing import Array, Data
 WHOLE_FLOATS = 2**53
 """float64 holds every integer up to this, and only some beyond."""
 
+# A warning is reported at the first caller outside these packages.
 _WRAPPERS = ("skl1proj", "sklearn", "joblib", "numpy", "contextlib")
 
 
@@ -100,7 +105,8 @@ def has_large_values(values: Array) -> bool:
     """Tell whether any value is as large as `WHOLE_FLOATS`."""
     if values.dtype.itemsize < 8 or values.size == 0:
         return False
-    whole = values.dtype.kind in "iu"  # then one pass is enough, if none is negative
+    # For integers that are not negative, one pass over their bits is enough.
+    whole = values.dtype.kind in "iu"
     if whole and 0 <= int(np.bitwise_or.reduce(values, axis=None)) < WHOLE_FLOATS:
         return False
     return bool(values.max() >= WHOLE_FLOATS or values.min() <= -WHOLE_FLOATS)
@@ -133,7 +139,10 @@ def warn_of_integer(value: Any, place: str) -> None:
 
 
 def warn_if_rounded(given: Any, X: Data, name: str, rows: slice = slice(None)) -> None:
-    """Warn if some `rows` of the user's data, validated as X, do not fit float64."""
+    """Warn if float64 rounds an integer in some `rows` of the data.
+
+    `given` is the data as the user passed it, and X the same after validation.
+    """
     if sp.issparse(given):
         large = given.dtype.kind in "iu" and has_large_values(given.data)
         if large and (at := first_rounded(given.data)) is not None:

@@ -15,7 +15,7 @@ from skl1proj._checks.cells import (
 )
 from skl1proj._typing import FLOATS, Array, Data, float_type, is_dask
 
-_SAMPLED_ROWS = 16
+_SAMPLED_ROWS = 16  # searched for long integers, if the data will only be sketched
 
 
 def check_data(
@@ -32,14 +32,29 @@ def check_data(
 ) -> Data:
     """Validate two-dimensional data, and never modify it.
 
-    Dense data of a type outside `dtypes` becomes float64. With an `estimator`, the
-    width and the column names are recorded (`reset`) or compared with those of `fit`.
-    Sparse data is made dense unless `sparse`.
-    With `lazy`, a Dask array stays one, and its blocks are checked as they are used:
-    they hold whole rows, in the declared shape and type. Without, it is gathered.
-    Rows that will only be `sketched` may have blocks of any real type, and a sample of
-    them is enough to find integers that float64 would round.
-    Other `options` go to `sklearn.utils.check_array`.
+    Parameters
+    ----------
+    X : array-like, sparse matrix, data frame or Dask array
+        The data.
+    estimator : estimator, default=None
+        If given, the width and the column names are compared with those of its `fit`.
+    reset : bool, default=False
+        Record the width and the names in `estimator`, and do not compare them.
+    dtypes : tuple of types, default=FLOATS
+        The types to keep. Dense data of any other type becomes float64.
+    sparse : bool, default=True
+        Whether sparse data stays sparse.
+    lazy : bool, default=False
+        Whether a Dask array stays one. Its blocks then hold whole rows, and are checked
+        when they are computed. Otherwise it is computed here.
+    name : str, default="X"
+        What messages call the data.
+    sketched : bool, default=False
+        Whether the rows will only be sketched, which allows two shortcuts. Dask blocks
+        need not have the declared type. And only a sample of the rows in memory is
+        searched for integers that float64 would round.
+    **options
+        Passed to `sklearn.utils.check_array`.
     """
     if is_dask(X):
         if lazy:
@@ -58,7 +73,8 @@ def check_pair(
 ) -> tuple[Data, Data]:
     """Validate two sets of rows with the same columns. B defaults to A.
 
-    With `shift`, for callers that use differences alone, the origin may be moved.
+    `names` has a letter for each, for messages. A caller that uses only differences may
+    set `shift`. Integers too long for float64 are then counted from their least.
     """
     if shift:
         A, B = _from_least(A, B)
@@ -89,7 +105,7 @@ def check_same_names(A: Any, B: Any, names: str) -> None:
 
 
 def _from_least(A: Any, B: Any) -> tuple[Any, Any]:
-    """Count long integers from each column's least, so that float64 can hold them."""
+    """Subtract each column's least value, if float64 could not hold the integers."""
     arrays = [A] if B is None else [A, B]
     if not (
         all(type(X) is np.ndarray and X.ndim == 2 and X.size for X in arrays)

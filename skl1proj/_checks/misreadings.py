@@ -22,10 +22,10 @@ _PLACEHOLDERS = ("", "?", "n/a", "nan", "null")
 _IDENTIFYING_SHARE = 0.9
 _IDENTIFYING_ROWS = 20
 
-# Up to this share of the distinct values at each end, and at least one, may be wild.
-# They are if the rest span less than `_FLATTENED` of the range: that column then
-# counts for a tenth of what it should. The rest must be most of the rows and at least
-# `_TAME_ROWS`, since fewer often lie that close by chance.
+# Some extreme values are *wild* if the others span less than `_FLATTENED` of the range.
+# The column then counts for a tenth of what it should. The suspects at each end are
+# `_WILD_SHARE` of the distinct values, and at least one. The others must fill most of
+# the rows, and at least `_TAME_ROWS`, since fewer often lie that close by chance.
 _WILD_SHARE = 0.01
 _FLATTENED = 0.1
 _TAME_ROWS = 4

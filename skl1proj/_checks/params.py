@@ -44,7 +44,10 @@ def check_real(
     brackets: str = "()",
     also: Collection[str | None] = (),
 ) -> None:
-    """Require a number in an interval whose ends `brackets` marks open or closed."""
+    """Require a number from `low` to `high`, or one of the values in `also`.
+
+    `brackets` says which ends are included: "[)" includes `low` but not `high`.
+    """
     if isinstance(value, str | None) and value in also:
         return
     x = float(value) if isinstance(value, Real) else math.nan
@@ -65,7 +68,11 @@ def check_option(name: str, value: Any, options: Collection[Any]) -> None:
 
 
 def check_promise(eps: Any, eta: Any, delta: Any) -> None:
-    """Check the three numbers of "a share 1 - eta within eps, but for delta"."""
+    """Check the three numbers that state the accuracy of sketches.
+
+    They promise that, with probability at least 1 - `delta`, a share 1 - `eta` of the
+    pairs has a relative error of at most `eps`.
+    """
     check_real("eps", eps, 0, 1)
     check_real("eta", eta, 0, 1, brackets="[)")
     check_real("delta", delta, 0, 1)

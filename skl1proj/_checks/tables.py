@@ -101,7 +101,7 @@ def _from_array(X: Any, name: str) -> pd.DataFrame:
             "takes a single column, a dict of columns, or a list of records."
         )
     check_array(X, dtype=None, ensure_all_finite=False, input_name=name)
-    if X.dtype.kind in "SU":  # NumPy writes NaN so when it stands beside text
+    if X.dtype.kind in "SU":  # in an array of text, NumPy stores NaN as "nan"
         written = np.array("nan", X.dtype.kind) == X
         missing = written if missing is None else missing | written
     frame = pd.DataFrame(X.astype(X.dtype.newbyteorder("="), copy=False), copy=False)
@@ -109,12 +109,15 @@ def _from_array(X: Any, name: str) -> pd.DataFrame:
 
 
 def is_text_array(X: Any) -> bool:
-    """Tell a NumPy array of text, which cannot say which of its columns are numbers."""
+    """Tell whether X is a NumPy array of text, in which even numbers are strings."""
     return isinstance(X, np.ndarray) and X.dtype.kind in "SU"
 
 
 def as_named_frame(X: Any, name: str, categorical: Any) -> pd.DataFrame:
-    """Call `as_frame`. In an array of text, the columns not in a list are numbers."""
+    """Call `as_frame`, and parse the numbers in an array of text.
+
+    If `categorical` lists the nominal columns of such an array, the others are numbers.
+    """
     frame = as_frame(X, name)
     if is_text_array(X) and not isinstance(categorical, str):
         return parse_numbers(
@@ -124,7 +127,7 @@ def as_named_frame(X: Any, name: str, categorical: Any) -> pd.DataFrame:
 
 
 def parse_numbers(frame: pd.DataFrame, numeric: Array, name: str) -> pd.DataFrame:
-    """Return the frame of an array of text, with a mask of its columns as numbers."""
+    """Return a copy of a frame of text, with the columns in a mask as numbers."""
     parsed = frame.copy()
     for j in np.flatnonzero(numeric):
         try:

@@ -16,7 +16,7 @@ def check_weights(
 ) -> Array:
     """Return a float64 copy of `count` weights, which are finite and non-negative.
 
-    An error says what they weigh, such as an `item` "row", and which of the `labels`.
+    For messages, `item` says what is weighed, such as "row", and `labels` names each.
     """
     try:
         given: Any = np.ma.asarray(values)

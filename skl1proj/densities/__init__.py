@@ -1,4 +1,9 @@
-"""Distances between histograms, kernel density estimates and mixtures."""
+"""Distances between histograms, kernel density estimates and mixtures.
+
+Each of these is turned into a piecewise polynomial. Its *pieces* are the intervals
+between its breakpoints, with one polynomial on each. The distance between two such
+densities can be computed exactly, or estimated from their sketches.
+"""
 
 from skl1proj.densities._exact import pairwise_density_distances
 from skl1proj.densities._histogram import from_histogram

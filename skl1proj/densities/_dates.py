@@ -1,4 +1,4 @@
-"""Dates and durations as seconds, so that densities in different units compare."""
+"""Turn dates and durations into seconds, so that all densities have the same unit."""
 
 import datetime
 from typing import Any

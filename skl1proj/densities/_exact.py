@@ -1,4 +1,8 @@
-"""Exact distances between piecewise-polynomial densities."""
+"""Exact distances between piecewise-polynomial densities.
+
+Between the merged breakpoints of two densities, their difference is one polynomial.
+The kernels integrate its square, or its absolute value from root to root.
+"""
 
 from typing import Any
 
@@ -15,7 +19,7 @@ from skl1proj.densities._kernels.density import (
     polynomial_distances,
 )
 
-_TASK_PIECES = 2**21
+_TASK_PIECES = 2**21  # the pieces that one task visits, during which Ctrl-C must wait
 
 
 def pairwise_density_distances(
@@ -62,7 +66,7 @@ def pairwise_density_distances(
 
 
 def exact_distances(A: Pieces, B: Pieces, norm: int, n_jobs: int | None) -> Array:
-    """Return all distances between validated densities; half the work if B is A."""
+    """Return all distances of validated densities. If B is A, visit each pair once."""
     m, n = len(A.starts) - 1, len(B.starts) - 1
     _check_size(m, n)
     symmetric = A is B

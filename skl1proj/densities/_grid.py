@@ -1,4 +1,9 @@
-"""The cells on which a fitted projection draws its motion.
+"""The grid: the intervals, or *cells*, on which a fitted projection draws its motion.
+
+`_motion` says what the motion is. A density is sketched exactly if it is one polynomial
+on each cell, of no higher degree than the cell's. So the grid has an edge at every
+breakpoint of the training densities. It gets more edges where they are *sloped*, that
+is, of degree 1 or more, so that it can also follow densities that `fit` did not see.
 
 A seed's sketches depend on every rule and constant here, so none may ever change.
 """
@@ -12,12 +17,15 @@ from skl1proj._typing import Array
 from skl1proj.densities._inputs import supports
 from skl1proj.densities._kernels.density import END, Pieces
 
-_LATTICE_BITS = 7  # a sloped density's support has 64 to 128 cells or more
-_LEAST_SLOPED_CELLS = 8192  # halved for each degree up to 3, as Cauchy draws get dearer
+# The support of each sloped density is cut into at least 2**6 to 2**7 cells.
+_LATTICE_BITS = 7
+# The least number of sloped cells in all. For Cauchy motion it is halved for each
+# degree up to 3, because a cell of a higher degree takes longer to draw.
+_LEAST_SLOPED_CELLS = 8192
 
 
 class Grid(NamedTuple):
-    """Cells that tile the line, each with the highest degree of a training piece on it.
+    """Cells that cover the line. Each has the highest degree of a training piece on it.
 
     The motion inside a cell of degree 0 can be drawn later, to any resolution. Other
     cells cannot be split, so they are made fine enough for densities yet to come.
@@ -41,10 +49,15 @@ def fit_grid(pieces: Pieces, norm: int) -> Grid:
 def discretization_error(degree: int, steps: int) -> float:
     """Bound the relative error of the midpoint rule for |p|, over all p of a degree.
 
-    It replaces the paper's 8 d² / r (Lemma 5.2) by a bound of second order. On (0, 1),
-    the rule errs by at most V / 8r², where V, the variation of |p|', is at most
-    max|p''| + 2d max|p'|. If |p| integrates to 1, its Legendre coefficient n is at most
-    2n + 1, and the derivatives of Legendre polynomials are largest at the ends.
+    For degree d and r steps, Mahalanabis and Štefankovič give the bound 8 d² / r (Lemma
+    5.2). This one falls as 1 / r², so it needs far fewer steps. To derive it:
+
+    1. On (0, 1), the rule errs by at most V / 8r², where V is the total variation of
+       the derivative of |p|.
+    2. p has at most d roots, so V is at most max|p''| + 2d max|p'|.
+    3. If |p| integrates to 1, the n-th Legendre coefficient of p is at most 2n + 1.
+       The derivatives of the Legendre polynomials are largest at the ends, and their
+       values there bound both maxima.
     """
     if degree <= 1:  # these have exact samplers, and take no steps
         return 0.0
@@ -60,7 +73,10 @@ def steps_needed(degree: int, error: float) -> int:
 
 
 def _lattices(pieces: Pieces) -> Array:
-    """Return multiples of a power of 2 across each sloped density, to be shared."""
+    """Return evenly spaced edges across the support of each sloped density.
+
+    The edges are multiples of a power of 2, so densities that overlap share many.
+    """
     sloped = np.maximum.reduceat(pieces.degrees, pieces.starts[:-1]) > 0
     lows, highs = (ends[sloped] for ends in supports(pieces))
     steps = np.ldexp(1.0, np.maximum(np.frexp(highs - lows)[1] - _LATTICE_BITS, -1000))
@@ -82,7 +98,7 @@ def _cell_degrees(edges: Array, pieces: Pieces) -> Array:
 
 
 def _subdivided(edges: Array, cells: Array, least: int) -> Array:
-    """Cut some cells evenly, into `least` parts in all or somewhat more."""
+    """Cut each of some cells into equal parts, to get at least `least` in all."""
     parts = -(-least // len(cells))
     lows, highs = edges[cells, None], edges[cells + 1, None]
     return np.union1d(edges, lows + (highs - lows) * (np.arange(1, parts) / parts))

@@ -22,9 +22,10 @@ def from_histogram(counts: Any, edges: Any, *, density: bool | None = None) -> P
         become seconds: since 1970 for dates, in UTC if they have a time zone.
     density : bool, default=None
         Whether `counts` holds heights, as from ``np.histogram(x, density=True)``. This
-        matters only if the bins differ in width. None takes them for heights if they
-        integrate to 1, unless they are whole numbers or also sum to 1. It warns
-        if what it takes for counts integrates to within 1% of 1, as rounded heights do.
+        matters only if the bins differ in width. None guesses: the values are heights
+        if they integrate to 1, unless they are whole numbers or also sum to 1. Rounded
+        heights integrate only nearly to 1. So there is a warning if the values are
+        read as counts, but their integral is within 1% of 1.
 
     Returns
     -------

@@ -1,4 +1,8 @@
-"""Turn the densities that users hold into the flat arrays that the kernels trust."""
+"""Validate densities in any accepted form, and pack them into flat arrays.
+
+There are three steps: `as_ppoly`, `local_form` and `pack`. The kernels check nothing,
+so every density must come this way.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
@@ -15,7 +19,7 @@ from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints
 
 Item = TypeVar("Item")
 
-_LEAST_PEAK = 1e-120  # its square must not underflow
+_LEAST_PEAK = 1e-120  # the square of a smaller height could underflow
 
 
 def check_densities(densities: Any, name: str) -> Pieces:
@@ -78,13 +82,17 @@ def _ascending(density: PPoly) -> PPoly:
 
 
 def is_histogram_pair(item: Any) -> bool:
-    """Tell a pair of counts and edges from two samples."""
+    """Tell whether an item holds two sequences, and not, say, two numbers."""
     listed = isinstance(item, tuple | list) or getattr(item, "shape", None) == (2,)
     return listed and len(item) == 2 and all(hasattr(v, "__len__") for v in item)
 
 
 def local_form(density: PPoly) -> tuple[Array, Array]:
-    """Return distinct edges, and each piece's rising powers of its local coordinate."""
+    """Return the distinct breakpoints, and a row of coefficients for each piece.
+
+    They are those of 1, u, u² and so on. Here u is the piece's *local coordinate*,
+    which runs from 0 to 1 across it, so a large offset in x costs no digits.
+    """
     edges, c = check_breakpoints(density.x, "breakpoints"), np.asarray(density.c)
     if c.shape[1:] != (len(edges) - 1,) or c.dtype.kind not in "biuf":
         raise ValueError(

@@ -1,4 +1,9 @@
-"""Gaussian mixtures as piecewise-linear densities, within a given L1 error."""
+"""Gaussian mixtures as piecewise-linear densities, within a given L1 error.
+
+The far tails are cut off, and the rest is replaced by chords: straight lines between
+points on the density. The error of a chord is bounded through the second derivative.
+The intervals with the largest bounds are halved until the sum is small enough.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -13,7 +18,7 @@ from skl1proj._parallel import blocks
 from skl1proj._typing import Array
 from skl1proj.densities._vectors import check_breakpoints, check_vector
 
-_BLOCK_TERMS = 2**18
+_BLOCK_TERMS = 2**18  # the points times components evaluated at a time: 2 MiB
 
 
 class _Mixture(NamedTuple):
@@ -74,7 +79,8 @@ def from_mixture(model: Any, *, tol: float = 1e-3) -> PPoly:
     """
     check_real("tol", tol, 1e-9, 1, brackets="[]")
     mixture = _read(model)
-    # Scaling the result to mass 1 at most doubles its error, which leaves tol / 2.
+    # Scaling the result to mass 1 at most doubles its error, so the error before that
+    # may be tol / 2. The tails get tol / 32 of it, and the chords the rest.
     edges = _refine(mixture, _first_edges(mixture, tol / 32), tol / 2 - tol / 32)
     heights, widths = mixture.heights(edges), np.diff(edges)
     heights /= widths @ (heights[:-1] + heights[1:]) / 2
@@ -82,7 +88,7 @@ def from_mixture(model: Any, *, tol: float = 1e-3) -> PPoly:
 
 
 def is_mixture(model: Any) -> bool:
-    """Tell the models that `from_mixture` reads, without importing their modules."""
+    """Tell whether `from_mixture` reads this model, without importing its class."""
     return hasattr(model, "covariance_type") or hasattr(model, "covariance_factor")
 
 
@@ -93,7 +99,7 @@ def _read(model: Any) -> _Mixture:
             f"{type(model).__name__}. For other models, use monte_carlo_distances."
         )
     if hasattr(model, "covariance_type"):
-        if not hasattr(model, "means_"):  # one may also be put together by hand
+        if not hasattr(model, "means_"):  # a mixture built by hand needs no fit
             check_is_fitted(model)
         weights, means, variances = model.weights_, model.means_, model.covariances_
     else:
@@ -116,7 +122,7 @@ def _read(model: Any) -> _Mixture:
 
 
 def _first_edges(mixture: _Mixture, tail: float) -> Array:
-    """Cover all but a mass `tail` by a few cells.
+    """Return the edges of a few equal intervals that hold all the mass but `tail`.
 
     Their width is a power of 2, so that mixtures share most of their breakpoints. That
     makes them cheaper to sketch together.
@@ -131,7 +137,7 @@ def _first_edges(mixture: _Mixture, tail: float) -> Array:
 
 
 def _refine(mixture: _Mixture, edges: Array, budget: float) -> Array:
-    """Halve the worst cells until the errors of all chords sum to at most `budget`."""
+    """Halve the worst intervals until the chords' errors sum to at most `budget`."""
     errors = mixture.errors(edges[:-1], edges[1:])
     while errors.sum() > budget:
         worst = np.flatnonzero(errors >= max(budget / len(errors), errors.mean() / 2))

@@ -1,4 +1,12 @@
-"""L1 distances within an absolute error, from samples of the models."""
+"""L1 distances within an absolute error, from samples of the models.
+
+The integral of |f - g| is the mean of sign(f - g) under f, plus the mean of sign(g - f)
+under g. Each mean is estimated from samples of that model. A sign is bounded, so the
+number of samples needed does not depend on the models or on their dimension.
+
+Mahalanabis and Štefankovič, "Approximating L1-distances between mixture distributions
+using random projections", section 1.
+"""
 
 import copy
 import inspect
@@ -26,12 +34,12 @@ from skl1proj.densities._inputs import (
 )
 from skl1proj.densities._kernels.density import sizes
 
-_MAX_SAMPLES = 2**30
-_BATCH = 2**14
+_MAX_SAMPLES = 2**30  # of one model; a request for more is refused
+_BATCH = 2**14  # the samples drawn at a time. The results of a seed depend on it.
 
 
 class _Model(NamedTuple):
-    draw: Callable[[int, int], Array]  # from a count and a seed to rows of points
+    draw: Callable[[int, int], Array]  # takes a count and a seed; a row for each point
     log_density: Callable[[Array], Array]
 
 
@@ -190,7 +198,7 @@ def _adapt(model: Any) -> _Model:
 
 
 def _consistent_copy(model: BaseEstimator) -> BaseEstimator:
-    """Copy a fitted estimator into one that scores its own samples by their density."""
+    """Return a copy whose `score_samples` is the log density of its own `sample`."""
     from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 
     check_is_fitted(model)

@@ -1,4 +1,17 @@
-"""Sketch densities: draw the motion one run of cells at a time, and integrate."""
+"""Sketch densities by integrating them against random motion.
+
+A projection multiplies a row by a matrix of independent Cauchy entries. For a function,
+a path of *Cauchy motion* takes the place of each column: it gives every interval an
+independent Cauchy weight, whose scale is the interval's length. The integral of f
+against the path is then Cauchy, with the L1 norm of f as its scale. Brownian motion
+does the same for the L2 norm.
+
+The paths are never stored. They are drawn from the seed, on one run of the grid's cells
+at a time. Each run is held in a binary tree; see `_kernels.motion_tree`.
+
+Mahalanabis and Štefankovič, "Approximating L1-distances between mixture distributions
+using random projections".
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -21,13 +34,15 @@ from skl1proj.densities._kernels.motion_tree import (
     integrate_inside,
 )
 
-# A density visits every tree under its support, so their number is capped to keep the
-# time linear. A seed's sketches depend on these two.
+# A density visits every tree under its support. So a large grid gets larger trees, and
+# not more of them, which keeps the time linear in the number of densities. A seed's
+# sketches depend on these two constants.
 _MOST_TREES = 256
-_LEAST_CELLS = 256
+_LEAST_CELLS = 256  # in one tree
 
+# These four limit the memory, and the time until Ctrl-C acts. They change no result.
 _TREE_BYTES = 2**25
-_MOST_COLUMNS = 256
+_MOST_COLUMNS = 256  # the components of the sketches that one task computes
 _CELLS_AT_ONCE = 8192
 _ROWS_AT_ONCE = 1024
 
@@ -36,7 +51,8 @@ _ROWS_AT_ONCE = 1024
 class Motion:
     """Independent paths of Cauchy or Brownian motion, fixed by a seed and a grid.
 
-    `step_error` is the relative error allowed for Cauchy moments above degree 1.
+    Cauchy motion has no exact sampler on a cell above degree 1, so there it is summed
+    over small steps. `step_error` is the relative error that this may add.
     """
 
     grid: Grid
@@ -45,9 +61,11 @@ class Motion:
     step_error: float
 
     def sketch(self, pieces: Pieces, k: int, n_jobs: int | None) -> tuple[Array, Array]:
-        """Integrate the densities against the first k paths, of which there may be 0.
+        """Return the densities' integrals against the first k paths, and their errors.
 
-        Also bound, for each, its distance from the function that is really integrated.
+        Where the grid cannot follow a density, an approximation of it is integrated.
+        Its error is a bound on the distance between the two. With k = 0, only the
+        errors are computed.
         """
         lows, highs = supports(pieces)
         out, errors = np.zeros((len(lows), k)), np.zeros(len(lows))
@@ -70,8 +88,8 @@ class Motion:
                     tree = self._tree(first, count, keys[part])
                     self._add(pieces, powers, rows, tree, first, keys[part], sums)
 
-        # Threads own columns, so the order of each sum is fixed. They stop every few
-        # trees, to let Ctrl-C through.
+        # Each thread has its own columns, so the order of every sum is fixed. The
+        # threads return after every few trees, to let Ctrl-C through.
         firsts = range(0, len(degrees), count)
         for group in blocks(len(firsts), _CELLS_AT_ONCE / count):
             run(partial(add, firsts[group]), parts, n_jobs)
@@ -96,7 +114,7 @@ class Motion:
                 integrate_inside(pieces, powers, *where, self.norm, sums)
 
     def _tree(self, first: int, count: int, keys: Array) -> Tree:
-        """Draw `count` cells; those past the end of the grid are empty."""
+        """Draw `count` cells from `first` on. Those past the grid have width 0."""
         degrees = self.grid.degrees[first : first + count]
         edges = self.grid.edges.take(np.arange(first, first + count + 1), mode="clip")
         tree = Tree(

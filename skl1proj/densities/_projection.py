@@ -1,4 +1,9 @@
-"""Sketches of one-dimensional densities."""
+"""The estimator that sketches one-dimensional densities.
+
+`fit` lays a grid over the breakpoints of the densities (`_grid`), and chooses the size
+of the sketches. `transform` integrates each density against random motion that is drawn
+on that grid (`_motion`). Distances are then estimated as from any other sketches.
+"""
 
 import math
 import warnings
@@ -33,7 +38,7 @@ from skl1proj.metrics._estimates import METHODS, Estimate, pairwise_sketches
 from skl1proj.metrics._euclidean import Euclidean
 from skl1proj.metrics._scale import NEAR_DISTANCE
 
-_SAMPLED_DENSITIES = 64
+_SAMPLED_DENSITIES = 64  # compared exactly, to learn how close near neighbours are
 
 
 class CoarseGridWarning(UserWarning):
@@ -218,7 +223,7 @@ class DensityProjection(
         return self._motion().sketch(check_densities(X, "X"), 0, None)[1]
 
     def pairwise_distances(self, A: Any, B: Any = None) -> Array:
-        """Estimate the distances between the densities behind two sets of sketches.
+        """Estimate the distances between two sets of densities from their sketches.
 
         Parameters
         ----------
@@ -261,8 +266,9 @@ class DensityProjection(
         n_threads(self.n_jobs)
 
     def _fit_steps(self) -> None:
-        """Set aside the part of `eps` for the degrees that have no exact sampler."""
-        # The floor is for an eps that no sketch within the size limit could keep.
+        """Set aside a part of `eps` for pieces above degree 1, which need steps."""
+        # The floor limits the steps. It acts only on an eps so small that no sketch
+        # within the size limit could keep it.
         self._step_error = min(0.01, max(float(self.eps) / 10, 1e-4))
         errors = [
             discretization_error(degree, steps_needed(degree, self._step_error))
@@ -285,7 +291,8 @@ class DensityProjection(
     def _choose_size(self, n_densities: int) -> int:
         if not isinstance(self.n_components, str):
             return int(self.n_components)
-        # (1 + eps)(1 + error) = 1 + self.eps, which leaves room on the lower side.
+        # The two errors multiply, so solve (1 + eps)(1 + error) = 1 + self.eps. Then
+        # (1 - eps)(1 - error) is at least 1 - self.eps too.
         error = self.discretization_error_
         eps = max(self.eps - error, self.eps / 2) / (1 + error)
         promise: dict[str, Any] = {"eps": eps, "eta": self.eta, "delta": self.delta}

@@ -1,4 +1,9 @@
-"""Kernel density estimates whose kernel is a piecewise polynomial."""
+"""Kernel density estimates whose kernel is a piecewise polynomial.
+
+A sum of shifted copies of such a kernel is itself a piecewise polynomial, so it can be
+written down exactly. On each piece, its coefficients follow from the sums of powers of
+the samples within one bandwidth. A sliding window gives these sums in linear time.
+"""
 
 import math
 from datetime import timedelta
@@ -12,9 +17,14 @@ from skl1proj._typing import Array
 from skl1proj.densities._kernels.density import window_sums
 from skl1proj.densities._vectors import MAX_MAGNITUDE, check_breakpoints, check_vector
 
-_LEAST_SPACINGS = 2**10  # in a bandwidth; fewer would round the kernel out of shape
-_WILD_GAP = 20  # times the range of the middle 98% of the samples
-_LEAST_TO_JUDGE = 10  # among fewer samples, such a gap may be chance
+# A bandwidth must span this many floats, or rounding would distort the kernel.
+_LEAST_SPACINGS = 2**10
+
+# Scott's rule leaves out a *wild* sample: one that lies beyond the middle 98% by more
+# than `_WILD_GAP` times their range. Among fewer than `_LEAST_TO_JUDGE` samples, such a
+# gap may be chance, so none is left out.
+_WILD_GAP = 20
+_LEAST_TO_JUDGE = 10
 
 
 class _Kernel(NamedTuple):
@@ -49,9 +59,10 @@ def from_samples(
     bandwidth : float, duration or "scott", default="scott"
         The half-width of the kernel, as in scikit-learn's ``KernelDensity``. "scott"
         gives the kernel a standard deviation of ``n_samples ** -0.2`` times that of
-        the samples, as SciPy's ``gaussian_kde`` does. Unlike that, it is not set by
-        wild values: of 10 samples or more, it leaves out those that lie beyond the
-        middle 98% by over 20 times its range. They still get their kernels.
+        the samples, as SciPy's ``gaussian_kde`` does. Unlike SciPy, it ignores wild
+        values, if there are 10 samples or more. A value is wild if it lies beyond the
+        middle 98% of the samples by over 20 times their range. Wild values still count
+        in the density.
     weights : array-like of shape (n_samples,), default=None
         Non-negative weights, of which only the ratios matter. "scott" then counts
         ``sum(weights) ** 2 / sum(weights ** 2)`` samples, as SciPy does.

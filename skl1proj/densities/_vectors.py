@@ -13,7 +13,7 @@ from skl1proj.densities._dates import as_dates, seconds
 MAX_MAGNITUDE = 1e100
 """The largest breakpoint or height: products of three must not overflow."""
 
-_WIDTH_ERROR = 1e-3
+_WIDTH_ERROR = 1e-3  # warn if rounding changes a bin's width by more than this share
 
 
 def check_vector(values: Any, name: str, *, dates: bool = False) -> Array:

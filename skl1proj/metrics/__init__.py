@@ -1,4 +1,4 @@
-"""Distances between sketches, and exact L1 distances."""
+"""Exact distances between rows, estimates of them from sketches, and silhouettes."""
 
 from skl1proj.metrics._braycurtis import braycurtis_distances
 from skl1proj.metrics._estimates import paired_l1_estimates, pairwise_l1_estimates

@@ -1,4 +1,13 @@
-"""The Bray-Curtis dissimilarity: the L1 distance over the total of both rows."""
+"""The Bray-Curtis dissimilarity: the L1 distance over the total of both rows.
+
+For non-negative rows, Σ|u - v| is the total of both less twice their *overlap*,
+Σ min(u, v). Only the columns in which both rows are non-zero add to the overlap, which
+makes sparse rows cheap. Rows with negative values are first split into their positive
+and negative parts. Where the subtraction would lose digits, the pair is summed again,
+term by term.
+
+Bray and Curtis, Ecological Monographs 27 (1957).
+"""
 
 from typing import Any
 
@@ -16,16 +25,21 @@ from skl1proj.metrics._exact import Manhattan, csr_parts
 from skl1proj.metrics._kernels import overlap
 from skl1proj.metrics._search import pairwise
 
-_COPIED_ENTRIES = 2**20
-# Dense rows are faster if this share of the columns is non-zero in both of a pair.
+_COPIED_ENTRIES = 2**20  # the most that are converted to float64 at a time: 8 MiB
+# The sparse kernel is the faster one while less than this share of the columns is
+# non-zero in both rows of a pair.
 _SHARED = 0.1
+# The sparse kernel takes time for each column, even an empty one. So the empty ones are
+# dropped first if there are more than this many columns for each non-zero entry.
+_COLUMNS_PER_ENTRY = 16
 
 
 class UnboundedBrayCurtis(Distance):
     """Σ|u - v| / Σ|u + v|, and 0 for two rows of zeros.
 
-    Blocks are final float64 distances. Their bits depend on the values of the two rows
-    alone: not on their order, type or storage, nor on the other rows.
+    `block` returns the distances themselves, as float64. To the last bit, each depends
+    on the values of its two rows alone: not on their order, type or storage, nor on the
+    other rows. The distance from a non-zero row to its own negative is infinite.
     """
 
     def block(self, A: Data, B: Data) -> Array:
@@ -40,7 +54,7 @@ class UnboundedBrayCurtis(Distance):
             B = _dense(B)
             for rows in blocks(len(out), _COPIED_ENTRIES / max(B.shape)):
                 _fill(_dense(A[rows]), B, out[rows])
-        refuse_overflow(out.min(initial=0), "sums of the rows")  # they give NaN
+        refuse_overflow(out.min(initial=0), "sums of the rows")  # an overflow is NaN
         return out
 
     def checked(self, distances: Array) -> Array:
@@ -56,7 +70,7 @@ class UnboundedBrayCurtis(Distance):
 
 
 class BrayCurtis(UnboundedBrayCurtis):
-    """The same for matrices and means of distances, which an infinite one spoils."""
+    """Bray-Curtis for matrices and silhouettes, which refuse an infinite distance."""
 
     def block(self, A: Data, B: Data) -> Array:
         out = super().block(A, B)
@@ -70,13 +84,13 @@ class BrayCurtis(UnboundedBrayCurtis):
 
 
 def _of_bytes(A: Array, B: Array) -> Array:
-    """Divide sums of bytes, which are exact in any order."""
+    """Compare uint8 rows by the Manhattan kernel, whose integer sums are exact."""
     gaps, zero = Manhattan().block, np.zeros_like(A[:1])
     return gaps(A, B) / np.maximum(gaps(A, zero) + gaps(zero, B), 1)
 
 
 def _fill(A: Data, B: Data, out: Array) -> None:
-    """Compare float64 rows that are both dense or both sparse."""
+    """Put the distances in `out`. A and B are float64, and both dense or sparse."""
     if min(_values(X).min(initial=0) for X in (A, B)) < 0:
         U, V = _by_sign(A), _by_sign(B)
         same, opposite = _overlaps(U, V), _overlaps(U, _by_sign(-B))
@@ -85,9 +99,9 @@ def _fill(A: Data, B: Data, out: Array) -> None:
         opposite = np.zeros_like(same[:1])
     overlap.ratios(_totals(U), _totals(V), same, opposite, out)
     if sp.issparse(A):
-        overlap.mend_sparse(csr_parts(A), csr_parts(B), out)
+        overlap.recompute_sparse(csr_parts(A), csr_parts(B), out)
     else:
-        overlap.mend_dense(A, B, out)
+        overlap.recompute_dense(A, B, out)
 
 
 def _overlaps(A: Data, B: Data) -> Array:
@@ -116,7 +130,7 @@ def _by_sign(X: Data) -> Data:
 def _narrowed(A: Data, B: Data) -> tuple[Data, Data]:
     """Return both as CSR matrices, without the empty columns if they are many."""
     A, B = sp.csr_array(A, dtype=float), sp.csr_array(B, dtype=float)
-    if A.shape[1] <= 16 * (A.nnz + B.nnz + 1):
+    if A.shape[1] <= _COLUMNS_PER_ENTRY * (A.nnz + B.nnz + 1):
         return A, B
     used, slots = np.unique(np.concatenate([A.indices, B.indices]), return_inverse=True)
     A, B = (

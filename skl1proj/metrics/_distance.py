@@ -1,4 +1,10 @@
-"""What the searches need to know of a distance."""
+"""The interface through which the searches and the silhouette use a distance.
+
+A distance is computed in two steps. `block` compares all pairs of two blocks of rows,
+and may stop at any value that sorts as the distance does, such as its logarithm.
+`finish` turns those values into distances. So a search for the nearest rows need only
+finish the few that it keeps.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -28,7 +34,10 @@ class Distance(ABC):
         """Return the rough time for one pair with a row of B, in nanoseconds."""
 
     def block_rows(self, B: Data) -> int:
-        """Return how many rows of A make it worth reading a block of B."""
+        """Return how many rows of A a block should have, if there are so many.
+
+        `block` first rearranges the rows of B, and these rows of A share that cost.
+        """
         return 288
 
 

@@ -1,4 +1,13 @@
-"""Estimates of L1 distances from Cauchy sketches."""
+"""Estimates of L1 distances from Cauchy sketches.
+
+Each component of the difference of two sketches is a Cauchy variable, whose scale is
+the L1 distance of the two rows. So estimating the distance is estimating that scale
+from k values. The Cauchy law has no mean, so their average would not do. `METHODS`
+lists the estimates that do, each as a kernel and a correction of its bias.
+
+Li, Hastie and Church, "Nonlinear Estimators and Tail Bounds for Dimension Reduction in
+l1 Using Cauchy Random Projections", JMLR 8 (2007).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +37,7 @@ from skl1proj.metrics._search import pairwise
 def tiled(
     kernel: Callable[..., None], A: Array, B: Array, argument: float = 0
 ) -> Array:
-    """Run a kernel of `_kernels.estimates` on all pairs of rows."""
+    """Copy B into tiles, and run a kernel of `_kernels.estimates` on all pairs."""
     dtype = np.dtype(float_type(A, B))
     A, B = frozen(A, dtype), frozen(B, dtype)
     lanes = VECTOR_BYTES // dtype.itemsize
@@ -40,14 +49,16 @@ def tiled(
 
 
 def _interquartile(A: Array, B: Array, _: float) -> Array:
-    """Compute Li's equation (33). Where the quartiles meet, take their value."""
+    """Compute Li's equation (33). If the quartiles are equal, take their value."""
     low, high = (tiled(kernels.quantile, A, B, q) for q in (0.25, 0.75))
     return np.where(high > low, (high - low) / 2, high)
 
 
 class _Method(NamedTuple):
-    block: Callable[[Array, Array, float], Array]  # of A, B and the scale
-    finish: Callable[[Array, int, float], Array]  # of the block, k and the scale
+    """One estimate, in the two steps of a `Distance`, with its rough cost."""
+
+    block: Callable[[Array, Array, float], Array]  # takes A, B and the xi scale
+    finish: Callable[[Array, int, float], Array]  # takes a block, k and the xi scale
     nanoseconds: float  # for one float32 component of one pair
 
 
@@ -85,8 +96,9 @@ METHODS = {
 class Estimate(SketchDistance):
     """An estimate of the L1 distance.
 
-    "xi" works on the sketches times `scale`, and converts back. The result is then
-    multiplied by `unit`.
+    The method "xi" multiplies the sketches by `scale`, and divides its estimate by it
+    again; the other methods ignore `scale`. Every estimate is multiplied by `unit`,
+    for sketches that are stored in other units than the data.
     """
 
     method: str
@@ -125,7 +137,11 @@ def pairwise_sketches(
 
 
 def with_headroom(sketches: Array) -> Array:
-    """Return sketches whose differences neither overflow nor all underflow."""
+    """Return the sketches in a type in which they can safely be subtracted.
+
+    float32 values near either end of that type's range become float64. Values near the
+    ends of float64 are refused, since their differences would overflow or vanish.
+    """
     peak = max(float(sketches.max()), -float(sketches.min()))
     if sketches.dtype == np.float32 and (peak > 1e37 or 0 < peak < 1e-25):
         return sketches.astype(np.float64)
@@ -144,7 +160,7 @@ def pairwise_l1_estimates(
     method: str = "geometric_mean",
     n_jobs: int | None = None,
 ) -> Array:
-    """Estimate the L1 distances between all rows behind two sets of Cauchy sketches.
+    """Estimate the L1 distances between two sets of rows from their Cauchy sketches.
 
     Parameters
     ----------
@@ -171,9 +187,9 @@ def pairwise_l1_estimates(
 
     Notes
     -----
-    A component in which two different sketches are equal has lost their difference to
-    rounding. All methods but "xi" leave it out, so that it cannot pull the estimate
-    to 0. Identical sketches give exactly 0.
+    If two different sketches are equal in some component, rounding has erased their
+    difference there. All methods but "xi" leave such a component out, so that it cannot
+    pull the estimate to 0. Identical sketches give exactly 0.
 
     References
     ----------
@@ -195,7 +211,7 @@ def pairwise_l1_estimates(
 
 
 def paired_l1_estimates(A: Any, B: Any, *, method: str = "geometric_mean") -> Array:
-    """Estimate the L1 distance behind each row of A and the same row of B.
+    """Estimate one L1 distance from each sketch in A and the matching sketch in B.
 
     Parameters
     ----------

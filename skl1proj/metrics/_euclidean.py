@@ -8,7 +8,10 @@ from skl1proj.metrics._distance import SketchDistance
 
 
 class Euclidean(SketchDistance):
-    """The L2 distance, from differences: expanding the square would cancel."""
+    """The L2 distance, computed from the differences of the components.
+
+    The faster form |u|² + |v|² - 2 u·v would lose the digits of close pairs.
+    """
 
     def block(self, A: Array, B: Array) -> Array:
         return cdist(A, B)

@@ -1,4 +1,9 @@
-"""Exact distances between the rows of dense or sparse data."""
+"""Exact distances between the rows of dense or sparse data.
+
+This module picks a kernel for the rows' type and storage. Dense rows are compared in
+vector registers. Sparse rows are compared through an inverted index, which lists the
+rows that have an entry in each column.
+"""
 
 from typing import Any
 
@@ -29,7 +34,7 @@ class Manhattan(Distance):
         return dtype
 
     def _mixed(self, A: Data, B: Array) -> Array:
-        """Compare sparse with dense rows, in whichever form B is cheaper to hold."""
+        """Compare sparse A with dense B: as sparse rows if B is mostly zeros."""
         if 8 * np.count_nonzero(B) < B.size:
             return self._sparse_block(A, B)
         parts = blocks(A.shape[0], 2**23 / A.shape[1])
@@ -102,7 +107,10 @@ def paired_distances(
 
 
 def _readable(X: Data, rows: Array) -> tuple[Data, Array]:
-    """Return X and `rows`, or just those rows if a kernel cannot read X in place."""
+    """Return data that a kernel can read, and the positions of `rows` in it.
+
+    The data is X itself where possible, and else a copy of the rows that are needed.
+    """
     if sp.issparse(X) or not (X.flags.c_contiguous and X.dtype in KERNEL_TYPES):
         needed, rows = np.unique(rows, return_inverse=True)
         X = X[needed] if X.dtype in KERNEL_TYPES else X[needed].astype(float)

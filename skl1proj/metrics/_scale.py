@@ -1,4 +1,9 @@
-"""Choose the unit of length of the xi metric from a sample of the rows."""
+"""Choose the unit of length of the xi metric from a sample of the rows.
+
+The xi metric is not linear in the L1 distance, so its accuracy depends on the units.
+Sketches are therefore multiplied by a *scale*, which takes the distance between near
+neighbours to `NEAR_DISTANCE`. Results then do not depend on the units of the data.
+"""
 
 import warnings
 
@@ -10,20 +15,20 @@ from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._exact import Manhattan, paired_distances
 from skl1proj.metrics._search import pairwise
 
-_SCALE_ROWS = 256
+_SCALE_ROWS = 256  # the size of the sample, of which all pairs are compared
 
-# The xi estimate is at its best from a scaled distance of 10 upwards. A sample's
-# neighbours are farther apart than those of all the data, so aim well above that.
+# The xi estimate has its least error at scaled distances of 10 or more. Neighbours in a
+# sample are farther apart than neighbours in all the data, so aim well above 10.
 NEAR_DISTANCE = 100.0
 
 
 def fit_xi_scale(
     X: Data, seed: int, *, p: float = 1.0, sketches: bool = False
 ) -> float:
-    """Return the factor for the xi metric. X is data, or else Cauchy `sketches`."""
+    """Return the scale. X holds rows, or their Cauchy sketches if `sketches` is set."""
     rows = take(X, sample(X.shape[0], _SCALE_ROWS, seed))
     n = rows.shape[0]
-    if sketches:  # uncorrected, as a scale need not be exact and k may be 1
+    if sketches:  # The bias is left in: it is small, and has no correction at k = 1.
         distances = np.exp(Estimate("geometric_mean").block(rows, rows), dtype=float)
     elif p == 1:
         distances = pairwise(Manhattan(), rows, rows, np.float64, None)

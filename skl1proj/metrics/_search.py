@@ -1,6 +1,7 @@
 """Scan all pairs in blocks: keep every distance, the nearest, or those in a radius.
 
-The searches hold one block of distances per thread.
+A *block* is the distances from a few rows of A to a few rows of B. Each thread holds
+one block at a time, so a search needs no memory for the whole matrix.
 """
 
 import threading
@@ -17,8 +18,8 @@ from skl1proj._parallel import blocks, run
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._distance import Distance
 
-_BLOCK_NANOSECONDS = 5e7
-_BLOCK_PAIRS = 2**20
+_BLOCK_NANOSECONDS = 5e7  # the time for one block, during which Ctrl-C must wait
+_BLOCK_PAIRS = 2**20  # the most distances in one block: 8 MiB
 
 
 def _scan(
@@ -33,12 +34,13 @@ def _scan(
 ) -> None:
     """Call `use(rows of A, rows of B, block)` for every block, in any order.
 
-    With `upper`, leave out the columns before a block's first row.
+    With `upper`, skip what lies below the diagonal, for a matrix that is symmetric.
+    A block that meets the diagonal starts at the column of its first row.
     """
     m, n = A.shape[0], B.shape[0]
     pairs = min(_BLOCK_PAIRS, _BLOCK_NANOSECONDS / distance.pair_cost(B))
     tall = min(m, max(distance.block_rows(B), pairs / n), max(1, pairs / 16))
-    # Copies of B's block must stay small too, however few the queries.
+    # A kernel may copy its rows of B, so limit them even if A has very few rows.
     wide = max(16, pairs / max(tall, 64))
     left = blocks(m, tall, n_jobs if n <= wide and m * n > pairs / 16 else 1)
     right = blocks(n, wide)
@@ -85,8 +87,8 @@ def nearest(
 ) -> tuple[Array, Array]:
     """Find up to `count` nearest rows of B for each row of A.
 
-    Return their values, not yet finished, and their indices, in order of both. With a
-    mask, only the `allowed` rows of B count.
+    Return their values from `Distance.block` and their indices, nearest first and with
+    ties to the lowest index. With a mask, only the `allowed` rows of B count.
     """
     n_rows = B.shape[0] if allowed is None else np.count_nonzero(allowed)
     values = np.full((A.shape[0], min(count, n_rows)), np.inf)
@@ -95,7 +97,7 @@ def nearest(
 
     def keep(rows: slice, columns: slice, block: Array) -> None:
         if allowed is not None:
-            block = np.where(allowed[columns], block, np.nan)  # NaN ranks nowhere
+            block = np.where(allowed[columns], block, np.nan)  # `push` skips NaN
         block = frozen(block)
         with locks.setdefault(rows.start, threading.Lock()):
             push(block, columns.start, values[rows], indices[rows])
@@ -147,7 +149,11 @@ def within(
     label: str | None = None,
     allowed: Array | None = None,
 ) -> tuple[Array, ...]:
-    """List the rows of A, `allowed` rows of B and distances of pairs within `radii`."""
+    """Find the rows of B that lie within each row of A's radius.
+
+    Return the pairs as three arrays: the row of A, the row of B and their distance.
+    With a mask, only the `allowed` rows of B count.
+    """
     matches = Matches()
 
     def keep(rows: slice, columns: slice, block: Array) -> None:

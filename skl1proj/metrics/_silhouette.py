@@ -1,4 +1,13 @@
-"""Silhouettes, from each row's summed distance to each cluster."""
+"""Silhouettes, from each row's summed distance to each cluster.
+
+There are two ways to get these sums, and neither holds the matrix of distances.
+`_by_sorting` takes time n log n, but serves only the L1 distance of dense rows.
+`_by_pairs` compares all pairs, and serves any distance. The faster one is chosen from
+their predicted times.
+
+Rousseeuw, "Silhouettes: a graphical aid to the interpretation and validation of cluster
+analysis", Journal of Computational and Applied Mathematics 20 (1987).
+"""
 
 import math
 from functools import partial
@@ -23,22 +32,28 @@ from skl1proj.metrics._xi import Rho
 
 _METRICS = {"manhattan": Manhattan, "xi": Rho, "braycurtis": BrayCurtis}
 
-_BLOCK_NANOSECONDS = 5e7
-_BLOCK_ROWS = 1024
-_SWEPT_CLUSTERS = 64  # at a time, so that memory does not grow with their number
-_SWEPT_ENTRIES = 2**20  # in one task
-_SWEEP_NANOSECONDS = 100  # for one entry of X, and those clusters
+_BLOCK_NANOSECONDS = 5e7  # the time for one block, during which Ctrl-C must wait
+_BLOCK_ROWS = 1024  # the longest side of a block of distances, which takes 8 MiB
+
+# A sweep is one pass up and down a sorted column; see `_kernels.sweep`.
+_SWEPT_CLUSTERS = 64  # the most in one sweep, so that more clusters take no more memory
+_SWEPT_ENTRIES = 2**20  # the entries of X that one task sweeps
+_SWEEP_NANOSECONDS = 100  # the rough time to sort and sweep one entry of X
 
 
 class _Tally:
-    """Each row's summed distance to its own cluster, and least mean one to another."""
+    """The two numbers that each row's silhouette is made of, as they are gathered.
+
+    `own` is the row's summed distance to its own cluster. `nearest` is its least mean
+    distance to any other cluster so far. `codes` numbers each row's cluster from 0.
+    """
 
     def __init__(self, codes: Array) -> None:
         self.codes, self.sizes = codes, np.bincount(codes)
         self.own, self.nearest = np.zeros(len(codes)), np.full(len(codes), np.inf)
 
     def add(self, rows: Array, first: int, sums: Array) -> None:
-        """Take the complete sums from some rows to the clusters from `first` on."""
+        """Record ``sums[i, c]``, the sum from ``rows[i]`` to cluster ``first + c``."""
         refuse_overflow(sums, "summed distances")
         means = sums / self.sizes[first : first + sums.shape[1]]
         places = self.codes[rows] - first
@@ -73,7 +88,7 @@ def _by_sorting(X: Array, tally: _Tally, n_jobs: int | None) -> None:
         task = partial(sweep, tally.codes - clusters.start, count)
         total = np.zeros((n, count))
         for wave in blocks(len(tasks), n_threads(n_jobs)):
-            with np.errstate(over="ignore"):  # in order, whatever the threads
+            with np.errstate(over="ignore"):  # a fixed order, for any n_jobs
                 total = sum(run(task, tasks[wave], n_jobs), total)
         tally.add(np.arange(n), clusters.start, total)
 
@@ -81,7 +96,8 @@ def _by_sorting(X: Array, tally: _Tally, n_jobs: int | None) -> None:
 def _by_pairs(distance: Distance, X: Data, tally: _Tally, n_jobs: int | None) -> None:
     """Compute each pair once, in square blocks of rows that are sorted by cluster.
 
-    Every row meets the blocks in order, so it has one unfinished sum at a time.
+    A cluster may span several blocks. Each row meets the blocks in order, so only its
+    sum to the latest cluster can be incomplete. That sum waits in `unfinished`.
     """
     order = np.argsort(tally.codes, kind="stable")
     codes, unfinished = tally.codes[order], np.zeros(len(order))

@@ -1,4 +1,8 @@
-"""Estimates of Lp distances from p-stable sketches."""
+"""Estimates of Lp distances from p-stable sketches.
+
+The kernels are those for Cauchy sketches, which are the case p = 1. Only the step that
+turns their results into distances depends on p.
+"""
 
 from dataclasses import dataclass
 

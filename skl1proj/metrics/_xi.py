@@ -1,4 +1,12 @@
-"""Casey's metric on Cauchy sketches, and its relation to the L1 distance."""
+"""Casey's metric on Cauchy sketches, and its relation to the L1 distance.
+
+The *xi metric* between two sketches, which the paper calls rho, is the mean of the
+concave function `xi` over the absolute differences of their components. Its expected
+value is `mu` of the rows' L1 distance. `mu` is increasing, so the metric ranks
+neighbours nearly as the L1 distance does, and `mu_inverse` estimates that distance.
+
+Casey, "Linear Dimension Reduction Approximately Preserving a Function of the 1-Norm".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -153,8 +161,9 @@ def xi_distance(u: Any, v: Any) -> float:
     return _compiled_xi_distance(_vector(u, "u"), _vector(v, "v"))
 
 
-# Compiled callers get the kernel. A pickle gets a name, where a numba function would
-# store bytecode that another Python cannot run.
+# With this attribute, compiled code such as UMAP's calls the kernel directly.
+# `xi_distance` itself stays a plain function, so a pickle stores only its name. A numba
+# function would be stored as bytecode, which another version of Python cannot run.
 xi_distance._numba_type_ = typeof(_compiled_xi_distance)  # type: ignore[attr-defined]
 
 

@@ -1,4 +1,8 @@
-"""Piecewise polynomials in local coordinates, and their exact distances."""
+"""Piecewise polynomials, and their exact distances.
+
+Each piece is written in its *local coordinate* u, which runs from 0 to 1 across it. So
+a large offset in x, as in timestamps, costs no digits.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,9 +15,11 @@ from skl1proj._typing import Array
 MAX_DEGREE = 7
 
 END = 2e100
-"""Zero pieces extend every density to -END and END, so no loop has a case for ends."""
+"""Every density is padded with zero out to ±END, so all start and stop together."""
 
-_BISECTIONS = 30  # an integral's error is of the order of the square of a root's
+# These find a root to 2**-30. The error that this leaves in an integral is about the
+# square of that, which is below rounding.
+_BISECTIONS = 30
 
 
 class Pieces(NamedTuple):
@@ -71,7 +77,9 @@ def _antiderivative(work: Array, degree: int, u: float) -> float:
 def _sign_changes(work: Array, degree: int, roots: Array) -> int:
     """Find where the polynomial in row 0 changes sign in (0, 1), and return how often.
 
-    Each derivative is monotone between the sign changes of the next one.
+    The places go into `roots`. A polynomial is monotone between the sign changes of its
+    derivative, so bisection finds its one root there, if any. The search thus starts at
+    the highest derivative, and works down. Row n of `work` gets derivative n.
     """
     for order in range(1, degree):
         for j in range(degree - order + 1):
@@ -139,7 +147,7 @@ def sizes(pieces: Pieces, norm: int) -> Array:
 def polynomial_distances(
     A: Pieces, B: Pieces, norm: int, row: int, start: int, stop: int, out: Array
 ) -> None:
-    """Fill ``out[row, start:stop]``. Both sets have as many coefficients a piece."""
+    """Fill ``out[row, start:stop]``. The `coefs` of A and B are equally wide."""
     work, roots = np.empty((MAX_DEGREE + 1, MAX_DEGREE + 1)), np.empty(MAX_DEGREE + 1)
     for column in range(start, stop):
         p, q = A.starts[row], B.starts[column]
@@ -198,8 +206,10 @@ def window_sums(
 ) -> Array:
     """Sum the powers 0 to 2 of ``(points[i] - x[starts[i]:stops[i]]) / h``, for each i.
 
-    Each term has its sample's weight. All other arrays are sorted. The sums slide about
-    an anchor, and start afresh whenever it falls `h` behind, so that they neither
+    Each term is multiplied by its sample's weight. All arrays but `weights` are sorted,
+    so the window only moves forwards: samples are added as they enter, and subtracted
+    as they leave. The running sums are measured from an `anchor`, an earlier point.
+    They start afresh when the anchor is more than `h` behind, so that they neither
     cancel nor gather rounding errors.
     """
     out = np.empty((len(points), 3))

@@ -4,8 +4,8 @@ A motion gives every function f a random integral, which is linear in f. Its law
 Cauchy with the L1 norm of f as its scale, or normal with the L2 norm as its deviation,
 and the integrals over disjoint cells are independent. So a polynomial's integral over a
 cell follows from those of its powers, the cell's *moments*. Moment j is the integral of
-u**j, for u from 0 to 1 across the cell, over ``width ** (1 / norm)``: its law does not
-depend on the cell.
+u**j, where u runs from 0 to 1 across the cell. It is divided by
+``width ** (1 / norm)``, so that it has the same law on every cell.
 
 Each component of a sketch has its own path, and ``keys[c]`` is that of component c.
 Each `draw_*` fills ``out[rows[i], j, c]``, which is zero at first, with moment j of the
@@ -29,7 +29,8 @@ from skl1proj.densities._kernels.density import MAX_DEGREE
 _POWERS = range(MAX_DEGREE + 1)
 _CELLS_AT_ONCE = 128
 
-# The Cholesky factor of the Hilbert matrix, which is too ill-conditioned to factorise.
+# The Cholesky factor of the Hilbert matrix, in closed form. That matrix is too
+# ill-conditioned to factorise numerically.
 _HILBERT_ROOT = np.array(
     [
         [

@@ -18,9 +18,9 @@ from skl1proj._kernels.jit import inline, kernel
 from skl1proj._typing import Array
 
 ENVELOPE = 2**1.5
-"""The most that the density exceeds (4.8) by (Remark 4.1)."""
+"""The density is at most this times the envelope (4.8); see Remark 4.1."""
 
-_LANES = 1024
+_LANES = 1024  # the draws that are pending at a time
 _ODD_RECIPROCALS = 1 / np.arange(1.0, 28.0, 2.0)
 
 

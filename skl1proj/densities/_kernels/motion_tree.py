@@ -1,16 +1,17 @@
 """Integrate densities against a motion whose moments are held in a binary tree.
 
-The paper subtracts prefix sums in a global basis. Those cancel far from the origin,
-and one huge draw spoils every sum after it. Here each node has moments in its own
-coordinate, and a piece adds up the few nodes that tile it, so it meets no draw from
-outside itself.
+Mahalanabis and Štefankovič get a piece's integral as the difference of two prefix sums
+of powers of x. Far from the origin those sums cancel, and one huge draw spoils every
+sum after it. Here each node of a tree has moments in its own local coordinate. A piece
+adds up the few nodes that cover it, so no draw from outside the piece can affect it.
 
-A `Tree` is a heap over a run of cells, whose leaves `motion` draws and whose inner
-nodes `combine` fills. On a node of width w, a polynomial with the local coefficients
-a[j] has the integral ``w ** (1 / norm) * sum(a[j] * moments[node, j])``. `integrate`
-walks down from the root until a density is one such polynomial on the node, and
-`integrate_inside` goes on below a leaf. Both walk without recursion: a row of their
-`stack` is a node, and the first and last piece of the density that meet it.
+A `Tree` covers a run of the grid's cells. `motion` draws its leaves, and `combine`
+fills its inner nodes. On a node of width w, a polynomial with the local coefficients
+a[j] has the integral ``w ** (1 / norm) * sum(a[j] * moments[node, j])``.
+
+`integrate` walks down from the root until the density is one such polynomial on the
+node. `integrate_inside` goes on below a leaf. Both walk without recursion: a row of
+their `stack` holds a node, and the first and last piece of the density that meet it.
 
 Stored sketches depend on every rule and constant here, so none may ever change.
 """
@@ -26,12 +27,13 @@ from skl1proj._typing import Array
 from skl1proj.densities._kernels.density import MAX_DEGREE, Pieces, evaluate, restrict
 from skl1proj.densities._kernels.motion import brownian_halves, cauchy_halves
 
-# The share of the integral of |f|**norm that one node may get wrong. A breakpoint costs
-# one node for each halving, so it is followed much further than a slope.
+# A node is halved until its error is below this share of the integral of |f|**norm. At
+# a breakpoint, only one half needs halving again, but on a slope both do. So a
+# breakpoint can afford a much smaller tolerance.
 _BREAK_TOLERANCE = 2.0**-36
 _SLOPE_TOLERANCE = (2.0**-22, 2.0**-30)  # for norms 1 and 2
-_MAX_DEPTH = 50
-_STACK = 64
+_MAX_DEPTH = 50  # the most halvings of a cell; float64 could resolve few more
+_STACK = 64  # a walk holds one node for each level
 _ZERO = np.int64(0)  # a literal 0 would make numba compile each helper twice
 
 _POWERS = range(MAX_DEGREE + 1)
@@ -40,8 +42,9 @@ _LEGENDRE = _BINOMIAL * [  # row n holds the powers of P_n(2u - 1)
     [(-1) ** (n + j) * math.comb(n + j, j) for j in _POWERS] for n in _POWERS
 ]
 
-# Half of the 8-point Gauss-Legendre rule. It is written out because an error may tie
-# with its tolerance, and then the last bit decides.
+# The positive nodes of 8-point Gauss-Legendre quadrature, with their weights. They are
+# written out, since NumPy's might change in the last bit. That bit could decide whether
+# a node is halved, and so change a stored sketch.
 _GAUSS = np.array(
     [
         (0.18343464249564978, 0.36268378337836166),
@@ -70,8 +73,8 @@ class Tree(NamedTuple):
 class Sums(NamedTuple):
     """Where integrals are added: to `sketches`, from `column` on.
 
-    What is integrated is a function that the draws determine. `errors` gathers, for
-    each density, a bound on the integral of ``|that function - density| ** norm``.
+    Where a density f has more detail than the tree, an approximation g is integrated.
+    `errors` gathers, for each density, a bound on the integral of ``|f - g| ** norm``.
     """
 
     sketches: Array
@@ -136,10 +139,11 @@ def _project(
 ) -> float:
     """Put in ``out[0]`` the least-squares polynomial of some pieces over a span.
 
-    It is the Legendre series Σ (2n + 1) <f, P_n> P_n, by Gaussian quadrature on each
-    piece. The span is an origin and two offsets from it. A second pass returns the
-    integral of the residual's power `norm`; for norm 1, its upper bound by the
-    Cauchy-Schwarz inequality.
+    The span is an origin, and the offsets of its two ends from it. The polynomial is
+    the Legendre series Σ (2n + 1) <f, P_n> P_n, by Gauss quadrature on each piece.
+
+    A second pass measures the error, which is returned. It is the integral of
+    ``|residual| ** norm`` for norm 2, and a Cauchy-Schwarz bound on that for norm 1.
     """
     origin, low, high = span
     for j in range(degree + 1):
@@ -173,7 +177,7 @@ def _project(
 
 @inline
 def _rounding(pieces: Pieces, first: int, last: int, norm: int) -> float:
-    """Allow, per unit of a cell's width, for breakpoints rounded to offsets in it."""
+    """Bound the error from rounding the breakpoints in a cell of width 1."""
     total = 0.0
     for p in range(first, last + 1):
         peak = 0.0
@@ -211,9 +215,9 @@ def integrate(
 ) -> tuple[int, Array]:
     """Add the integrals of some densities over a tree to `out`.
 
-    Where a density has more detail than a cell's moments, its projection is integrated.
-    Cells of degree 0 are then left to `integrate_inside`: return their number, and a
-    mask of rows by cells.
+    Where a density has more detail than a cell's moments, its least-squares polynomial
+    is integrated instead. But a cell of degree 0 can be split, so it is left to
+    `integrate_inside`. Return how many were left, and a mask of them by row and cell.
     """
     lows, highs, degrees, moments = tree
     n_cells, k = len(lows) // 2, moments.shape[2]
@@ -267,8 +271,9 @@ def integrate_inside(
 ) -> None:
     """Add the integral of density ``rows[i]`` over ``cells[i]``, a cell of degree 0.
 
-    The motion is drawn on halves of halves, each given its parent, until the density is
-    nearly constant. A draw depends on its place alone, so all densities meet one path.
+    The cell is halved again and again, until the density is nearly constant on each
+    part. The motion on two halves is drawn given its value on the whole. A draw depends
+    only on the key and its place in the cell, so all densities meet the same path.
     """
     stack, depths = np.empty((_STACK, 3), np.int64), np.empty(_STACK, np.int64)
     values, mean = np.empty((_STACK, len(keys))), np.empty((1, 1))

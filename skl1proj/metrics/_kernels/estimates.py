@@ -1,8 +1,10 @@
 """Estimates of the Cauchy scale of the differences between rows of sketches.
 
 Each kernel fills ``out[i, j]`` for ``A[i]`` and ``B[j]``, without bias correction. It
-reads B in component-major tiles, one row of B to a lane. `out` has whole tiles of
-columns.
+compares one row of A with several rows of B at once, one in each lane of a vector. For
+that, `pack` copies B into *tiles*: ``tiles[t, c]`` holds component c of as many rows as
+there are lanes. `out` has a column for every lane of every tile. A *gap* is the
+absolute difference of two sketches in one component.
 
 A *tie* is a component whose difference is zero or subnormal. Under the Cauchy law that
 has probability 0, so it comes from rounding, and all estimates but xi leave it out.
@@ -20,11 +22,15 @@ from skl1proj._kernels.jit import inline, kernel
 from skl1proj._kernels.simd import absolute, full, load, reinterpret, to_float, where
 from skl1proj._typing import Array
 
-# Below this rho, rounding 1 + a costs the product form its relative accuracy.
+# A logarithm is slow, so the kernels multiply the terms and take one logarithm at the
+# end. They keep the product's exponent apart, and this many mantissas, each below 2,
+# can be multiplied without overflow.
+_MANTISSAS = 64
+# That product is imprecise if its terms are near 1. So a pair whose rho is below this
+# is computed again, by `rho_of_pair`.
 _SMALL_RHO = 0.05
-_NEGLIGIBLE = 1e-36  # keeps a gap off 0; its square root vanishes beside 1
-_MANTISSAS = 64  # so many can be multiplied without overflow
-_NEWTON_STEPS = 12
+_NEGLIGIBLE = 1e-36  # added to a gap to keep it above 0; too small to change a term
+_NEWTON_STEPS = 12  # a pair that has not converged by then is solved by bisection
 
 
 @kernel
@@ -111,7 +117,7 @@ def _rho_of_tile(u: Array, tile: Array, scale: float, step: int) -> Any:
         for c in range(start, min(start + _MANTISSAS, k), step):
             a = simd.multiply_add(_gap(u, tile, c), scale, _NEGLIGIBLE)
             term = (simd.twice_sqrt(a) + (a + 1)) * (a + 1)
-            if step == 2 and c + 1 < k:  # this root runs beside the first
+            if step == 2 and c + 1 < k:  # the processor overlaps the two roots
                 a = _gap(u, tile, c + 1) * scale
                 term = term * (simd.multiply_add(simd.sqrt(a), 2, a + 1) * (a + 1))
             mantissa, exponent = _split(term, u)
@@ -180,7 +186,8 @@ def _mle_of_pair(u: Array, v: Array) -> float:
             n, low, high = n + 1, min(low, gap), max(high, gap)
     for _ in range(64):
         d = math.sqrt(low) * math.sqrt(high)
-        # Each weight is 1 or 0 but for a remainder. Summed apart, these do not cancel.
+        # Each term of (24) is 0 or 1, plus a remainder that may be tiny. The remainders
+        # are summed on their own, so that the whole parts do not round them away.
         whole, remainders = -0.5 * n, 0.0
         for c in range(n):
             r = (min(gaps[c], d) / max(gaps[c], d)) ** 2
@@ -194,7 +201,7 @@ def _mle_of_pair(u: Array, v: Array) -> float:
 def mle(A: Array, B: Array, tiles: Array, out: Array, _: float) -> None:
     """Solve equation (24) by Newton's method in log d, from the geometric mean."""
     count, k, lanes = tiles.shape
-    tolerance = math.sqrt(np.finfo(A.dtype).eps)  # the last step squares it
+    tolerance = math.sqrt(np.finfo(A.dtype).eps)  # a step this small errs by eps
     for t in range(count):
         tile = tiles[t]
         for i in range(len(A)):
@@ -219,7 +226,7 @@ def mle(A: Array, B: Array, tiles: Array, out: Array, _: float) -> None:
             d = where(absolute(step) > tolerance, -1, where(slope * 32 < n, -1, d))
             _put(out, i, t, tile, where(n > 0, d, 0))
             for j in range(t * lanes, min((t + 1) * lanes, len(B))):
-                if out[i, j] < 0:  # unsettled, or too flat for Newton's method
+                if out[i, j] < 0:  # Newton's method did not converge, or is imprecise
                     out[i, j] = _mle_of_pair(u, B[j])
 
 
@@ -253,7 +260,8 @@ def quantile(A: Array, B: Array, tiles: Array, out: Array, q: float) -> None:
             n = _count_untied(u, tile)
             position = (n - 1) * q - n + k  # the ties sort first
             rank = simd.floor(position)
-            # Positive floats sort as their bits do: fix those from the top down.
+            # Positive floats sort as their bits do. So find the gap of that rank one
+            # bit at a time, from the highest, by counting the gaps below a trial value.
             found = zero = reinterpret(full(u, 0))
             for bit in range(8 * A.itemsize - 2, -1, -1):
                 trial, below = found | (1 << bit), zero

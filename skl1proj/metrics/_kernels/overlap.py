@@ -1,8 +1,9 @@
-"""Overlaps of non-negative rows, the sum of min(u, v), and Bray-Curtis from them.
+"""Bray-Curtis distances from overlaps. Two non-negative rows overlap by Σ min(u, v).
 
-Every sum here is in float64 and runs through the columns in order; vector lanes hold
-different pairs. A zero adds nothing, so a pair gets the same bits from dense and from
-sparse rows, in any company.
+Every sum here is in float64 and runs through the columns in order, because the lanes of
+a vector hold different pairs. A zero adds nothing to a sum. So a pair gets the same
+result to the last bit, whether its rows are dense or sparse, and whichever other rows
+come with them.
 """
 
 from typing import Any
@@ -22,11 +23,9 @@ from skl1proj._kernels.simd import (
 from skl1proj._kernels.sparse import Csr
 from skl1proj._typing import Array
 
-"""The indptr, indices and data of a canonical CSR or CSC matrix."""
-
 _LANES = VECTOR_BYTES // 8
-_TILE = 2 * _LANES  # rows of B, stored column by column
-_STRETCH = 192  # columns, so that the tiles stay in the cache
+_TILE = 2 * _LANES  # the rows of B in a tile, which stores them column by column
+_STRETCH = 192  # the columns taken at a time, so that the tiles stay in the cache
 _CANCELLED = 1e-3  # a sum below this share of the two norms has lost three digits
 
 
@@ -132,8 +131,10 @@ def sparse_totals(X: Csr) -> Array:
 def ratios(left: Array, right: Array, same: Array, opposite: Array, out: Array) -> None:
     """Compute Σ|u - v| / Σ|u + v| from the L1 norms, or -1 where either sum cancels.
 
-    Each sum is the two norms less twice an overlap: that of the entries of the `same`
-    sign, and that of those of `opposite` sign, for which one row may stand for all.
+    `left` and `right` hold the norms of the two sets of rows. The numerator is the two
+    norms less twice the overlap of the entries of the `same` sign. The denominator is
+    the two norms less twice the overlap of the entries of `opposite` sign. Without
+    negative entries, `opposite` may be a single row of zeros.
     """
     for i in range(len(left)):
         shared, opposed = same[i], opposite[i % len(opposite)]
@@ -151,7 +152,7 @@ def _quotient(top: float, bottom: float) -> float:
 
 
 @kernel
-def mend_dense(A: Array, B: Array, out: Array) -> None:
+def recompute_dense(A: Array, B: Array, out: Array) -> None:
     """Replace each -1 in `out` by the ratio, summed term by term."""
     for i in range(len(A)):
         for j in range(len(B)):
@@ -164,8 +165,8 @@ def mend_dense(A: Array, B: Array, out: Array) -> None:
 
 
 @kernel
-def mend_sparse(A: Csr, B: Csr, out: Array) -> None:
-    """Do as `mend_dense` for CSR matrices."""
+def recompute_sparse(A: Csr, B: Csr, out: Array) -> None:
+    """Do as `recompute_dense` does, for CSR matrices."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             if out[i, j] < 0:

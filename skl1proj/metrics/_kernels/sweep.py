@@ -19,13 +19,15 @@ LANES = VECTOR_BYTES // 8
 def add_column_sums(values: Array, order: Array, codes: Array, out: Array) -> None:
     """Add to ``out[i, c]`` the gaps between ``values[i]`` and the values of cluster c.
 
-    `order` sorts `values`, and `codes` numbers their clusters. `out` has whole vectors
-    of columns, and the clusters outside them are passed over.
+    `order` sorts `values`, and `codes` numbers their clusters. The width of `out` is a
+    multiple of `LANES`. Clusters that have no column in `out` are left out.
     """
     width = out.shape[1]
     for rows in (order[::1], order[::-1]):
         counts, sums, last = np.zeros(width), np.zeros(width), values[rows[0]]
-        marks = np.zeros(2 * width + 1)  # a window on it has a 1 in any one place
+        # The slice of `marks` from `width - c` on is 1 at position c, and 0 elsewhere.
+        # Adding it to `counts` counts one more value of cluster c.
+        marks = np.zeros(2 * width + 1)
         marks[width] = 1
         for i in rows:
             step, last = abs(values[i] - last), values[i]

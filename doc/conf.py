@@ -29,6 +29,7 @@ EXAMPLES = [
     "similar_images",
     "graph_embedding",
     "braycurtis_counts",
+    "mixed_table",
     "clustering_with_outliers",
     "choosing_n_clusters",
     "xi_knn",

@@ -104,6 +104,7 @@ def _from_array(X: Any, name: str) -> pd.DataFrame:
     if X.dtype.kind in "SU":  # in an array of text, NumPy stores NaN as "nan"
         written = np.array("nan", X.dtype.kind) == X
         missing = written if missing is None else missing | written
+        X = X.astype(object)  # pandas 2 cannot mask a column of fixed-width bytes
     frame = pd.DataFrame(X.astype(X.dtype.newbyteorder("="), copy=False), copy=False)
     return frame if missing is None else frame.mask(missing)
 

@@ -68,6 +68,19 @@ def test_rows_of_any_form_may_be_weightless(form):
     assert_allclose(model.predict(form(Q)), by_definition(type(model), given))
 
 
+@pytest.mark.filterwarnings("ignore:The number of unique classes")
+def test_an_approximate_search_leaves_weightless_rows_out(rng):
+    rows, queries = rng.random((1_500, 20)), rng.random((200, 20))
+    voters = rng.random(1_500) < 0.3
+    model = L1NeighborsClassifier(algorithm="sketch", random_state=0)
+    shares = model.fit(rows, np.arange(1_500), voters).predict_proba(queries)
+    assert model.algorithm_ == "sketch"
+    assert not shares[:, ~voters].any()
+    nearest = cdist(queries, rows[voters], "cityblock").argsort()[:, :5]
+    recall = np.take_along_axis(shares[:, voters], nearest, 1).sum(axis=1).mean()
+    assert recall >= model.target_recall
+
+
 def test_a_weightless_copy_of_the_query_does_not_silence_the_others():
     model = L1NeighborsRegressor(2, weights="distance")
     assert model.fit([[0], [1], [3]], [9, 0, 4], [0, 1, 1]).predict([[0]]) == 1

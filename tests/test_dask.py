@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.spatial.distance import cdist
 from sklearn import config_context, get_config
 
 from skl1proj import (
@@ -30,11 +31,8 @@ PROJECTIONS = [
     SubGaussianBulkJL("certified", eps=0.5),
     StableRandomProjection(16, p=1.5),
 ]
-SEARCHES = [
-    {"algorithm": "exact"},
-    {"algorithm": "sketch", "n_components": 16},
-    {"rerank": False, "n_components": 16},
-]
+SEARCHES = [{"algorithm": "exact"}, {"rerank": False, "n_components": 16}]
+APPROXIMATE = {"algorithm": "sketch", "n_components": 16, "random_state": 0}
 X = 50 + np.random.default_rng(0).normal(size=(330, 40))
 
 
@@ -54,7 +52,19 @@ def assert_same_search(options, lazy):
     graphs = [m.radius_neighbors_graph(X[:9], 36) for m in (eager, spread)]
     assert graphs[0].nnz > 20
     assert (graphs[0] != graphs[1]).nnz == 0
-    return eager, pickle.dumps(spread)
+
+
+def approximate_search(lazy):
+    """Fit and check a search. Each block has its own cells, so memory's differ."""
+    search = L1NeighborsTransformer(**APPROXIMATE).fit(lazy)
+    exact = cdist(X, X, "cityblock")
+    distances, indices = search.kneighbors(lazy)
+    np.testing.assert_allclose(distances, np.take_along_axis(exact, indices, 1))
+    right = distances <= np.sort(exact)[:, 4:5] * (1 + 1e-9)
+    assert right[:, 1:].mean() >= search.target_recall  # the first is the row itself
+    within = search.radius_neighbors_graph(X[:9], 36).toarray()
+    np.testing.assert_array_equal(within, exact[:9] <= 36)
+    return search
 
 
 @pytest.mark.parametrize("projection", PROJECTIONS, ids=repr)
@@ -69,10 +79,15 @@ def test_searches_equal_those_in_memory(options, chunks):
     assert_same_search(options, da.from_array(X, chunks))
 
 
+@pytest.mark.parametrize("chunks", [(30, 40), ((3, 0, 327), (25, 15))])
+def test_an_approximate_search_meets_its_target(chunks):
+    approximate_search(da.from_array(X, chunks))
+
+
 def test_sparse_blocks_are_accepted():
     lazy = da.from_array(X, (100, 40)).map_blocks(sp.csr_matrix)
     assert_same_projection(XiMetricTransformer(16), lazy)
-    assert_same_search(SEARCHES[1], lazy)
+    approximate_search(lazy)
 
 
 def test_transform_is_lazy_and_its_tasks_carry_no_matrix():
@@ -203,11 +218,12 @@ def test_workers_keep_the_settings_check_blocks_and_use_fitted_estimators(client
 def test_a_cluster_gives_the_results_and_a_pickle_outlives_it(client):
     lazy = da.from_array(X, (120, 40))
     assert_same_projection(XiMetricTransformer(16), lazy)
-    eager, stored = assert_same_search(SEARCHES[1], lazy)
+    search = approximate_search(lazy)
+    expected, stored = search.kneighbors(X), pickle.dumps(search)
     cluster = client.cluster
     client.close()
     cluster.close()
-    np.testing.assert_allclose(pickle.loads(stored).kneighbors(), eager.kneighbors())
+    np.testing.assert_array_equal(pickle.loads(stored).kneighbors(X), expected)
 
 
 def test_a_job_that_loses_a_worker_ends_with_the_right_result(client, tmp_path):
@@ -221,10 +237,9 @@ def test_a_job_that_loses_a_worker_ends_with_the_right_result(client, tmp_path):
         os._exit(1)  # this worker process dies, once
 
     lazy = da.from_array(X, (60, 40)).map_blocks(read, meta=X[:0, :0])
-    search = L1NeighborsTransformer(**SEARCHES[1], random_state=0)
-    expected = search.fit(X).kneighbors(X[:20])
-    search.fit(lazy)  # the workers now hold sketches, and one will lose its share
-    armed.touch()
+    search = approximate_search(lazy)
+    expected = search.kneighbors(X[:20])
+    armed.touch()  # the workers hold the indexes, and one will lose its share
     np.testing.assert_allclose(search.kneighbors(X[:20]), expected)
     assert not armed.exists()
     np.testing.assert_allclose(search.kneighbors(X[:20]), expected)

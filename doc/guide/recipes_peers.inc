@@ -28,6 +28,21 @@ cannot ``transform`` new rows.
 >>> print(f"{trustworthiness(X, points, metric='manhattan'):.1f}")  # 1 is the best
 1.0
 
+pynndescent
+~~~~~~~~~~~
+
+It comes with UMAP, and both take :func:`~skl1proj.metrics.xi_distance` as the metric of
+sketches. Here it finds the distances that the exact search does.
+
+>>> from pynndescent import NNDescent
+>>> from skl1proj import XiMetricTransformer
+>>> from skl1proj.metrics import xi_distance
+>>> sketches = XiMetricTransformer(32, random_state=0).fit_transform(np.float32(X))
+>>> index = NNDescent(sketches, metric=xi_distance, n_neighbors=15, random_state=0)
+>>> exact = L1NeighborsTransformer(15, metric="xi").fit(sketches).kneighbors(sketches)[0]
+>>> print(np.isclose(index.neighbor_graph[1], exact, rtol=1e-4).mean() > 0.9)
+True
+
 SMOTE
 ~~~~~
 

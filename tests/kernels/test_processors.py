@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from skl1proj import metrics
 from skl1proj._kernels.sad import sum_of_gaps
-from skl1proj._kernels.simd import FEATURES
+from skl1proj._kernels.simd import FEATURES, VECTOR_BYTES
 
 CODE = """
     import numpy as np
@@ -28,8 +28,8 @@ CODE = """
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="needs x86")
 @pytest.mark.parametrize("features", ["", "+sse2,+avx2,+avx,+fma"])
 def test_narrower_processors_give_the_same_results(features, tmp_path, python):
-    if features and "+avx2" not in FEATURES:
-        pytest.skip("needs AVX2")
+    if features and VECTOR_BYTES <= 32:
+        pytest.skip("AVX2 is not narrower than this processor.")
     target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     printed = python(CODE, NUMBA_CACHE_DIR=str(tmp_path), **target).splitlines()
     sums, xi, exact, sketched = (np.array(line.split(), float) for line in printed)

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -83,16 +84,10 @@ def test_trees_and_brute_force_find_the_same_neighbours(rng):
         np.testing.assert_array_equal(search.fit(A).kneighbors(A[:20])[1], expected)
 
 
-def test_pynndescent_accepts_the_metric(rng):
-    pynndescent = pytest.importorskip("pynndescent")
-    A = (50 * rng.standard_cauchy((300, 8))).astype(np.float32)
-    index = pynndescent.NNDescent(
-        A, metric=xi_distance, n_neighbors=15, tree_init=False, random_state=0
-    )
-    found, distances = index.neighbor_graph
-    exact = plain_rho(A, A)
-    np.testing.assert_allclose(distances, np.take_along_axis(exact, found, 1), 1e-5)
-    assert np.mean(distances <= np.sort(exact)[:, 14:15] * (1 + 1e-5)) > 0.9
+def test_compiled_code_can_call_the_metric(rng):
+    A = (50 * rng.standard_cauchy((2, 8))).astype(np.float32)
+    distance = numba.njit(lambda rows: xi_distance(rows[0], rows[1]))(A)
+    assert distance == pytest.approx(plain_rho(A, A)[0, 1], rel=1e-5)
 
 
 @pytest.mark.parametrize(

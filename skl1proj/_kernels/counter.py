@@ -21,9 +21,21 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @inline
+def scramble(index: int | np.uint64) -> np.uint64:
+    """Do the half of `fold` that needs no key, so that many keys can share it."""
+    return _mix((np.uint64(index) + np.uint64(1)) * _GOLDEN)
+
+
+@inline
+def fold_scrambled(key: int | np.uint64, scrambled: np.uint64) -> np.uint64:
+    """Do the other half of `fold`."""
+    return _mix(np.uint64(key) ^ scrambled)
+
+
+@inline
 def fold(key: int | np.uint64, index: int | np.uint64) -> np.uint64:
     """Return 64 random bits for `index` under `key`; they can serve as a new key."""
-    return _mix(np.uint64(key) ^ _mix((np.uint64(index) + np.uint64(1)) * _GOLDEN))
+    return fold_scrambled(key, scramble(index))
 
 
 @inline
@@ -46,7 +58,19 @@ def cauchy(bits: np.uint64) -> float:
 
 
 @inline
+def radius_uniform(bits: np.uint64) -> float:
+    """Give the uniform value whose logarithm sets the radius in `box_muller`."""
+    return uniform(fold(bits, 0))
+
+
+@inline
+def box_muller(bits: np.uint64, logarithm: float) -> float:
+    """Map bits, and the logarithm of their `radius_uniform`, to a normal value."""
+    t = cauchy(bits) ** 2  # the tangent of half a uniform angle, squared
+    return math.sqrt(-2.0 * logarithm) * (1.0 - t) / (1.0 + t)
+
+
+@inline
 def normal(bits: np.uint64) -> float:
     """Map bits to a standard normal value, by the Box-Muller transform."""
-    t = cauchy(bits) ** 2  # the tangent of half a uniform angle, squared
-    return math.sqrt(-2.0 * math.log(uniform(fold(bits, 0)))) * (1.0 - t) / (1.0 + t)
+    return box_muller(bits, math.log(radius_uniform(bits)))

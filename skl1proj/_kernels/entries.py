@@ -13,19 +13,33 @@ from skl1proj._kernels.jit import kernel
 from skl1proj._typing import Array
 
 # Each use of a seed has a stream of its own, independent of the others.
-MATRIX, SAMPLED_ROWS, REPORTED_PAIRS, CERTIFIED_PAIRS = range(4)
+MATRIX = 0
+SAMPLED_ROWS = 1
+REPORTED_PAIRS = 2
+CERTIFIED_PAIRS = 3
+SPARSE_MATRIX = 4
+DENSITY_PAIRS = 5
 
 
 @kernel
-def random_bits(seed: int, stream: int, rows: Array, width: int) -> Array:
-    """Return 64 bits for each of `rows` and each of `width` columns."""
+def _bits(seed: int, stream: int, rows: Array, width: int, first: int) -> Array:
     key = counter.fold(seed, stream)
     out = np.empty((len(rows), width), np.uint64)
+    columns = np.empty(width, np.uint64)
+    for c in range(width):
+        columns[c] = counter.scramble(first + c)
     for i in range(len(rows)):
         row_key = counter.fold(key, rows[i])
         for c in range(width):
-            out[i, c] = counter.fold(row_key, c)
+            out[i, c] = counter.fold_scrambled(row_key, columns[c])
     return out
+
+
+def random_bits(
+    seed: int, stream: int, rows: Array, width: int, first: int = 0
+) -> Array:
+    """Return 64 bits for each of `rows` and each of `width` columns from `first` on."""
+    return _bits(seed, stream, rows, width, first)
 
 
 def random_integers(seed: int, stream: int, count: int, *highs: int) -> Array:
@@ -52,16 +66,25 @@ def _cauchy(bits: Array) -> Array:
 
 @kernel
 def _normal(bits: Array) -> Array:
+    """Apply `counter.normal` in three loops: only the logarithm fails to vectorise."""
     out = np.empty(len(bits))
     for i in range(len(bits)):
-        out[i] = counter.normal(bits[i])
+        out[i] = counter.radius_uniform(bits[i])
+    for i in range(len(bits)):
+        out[i] = math.log(out[i])
+    for i in range(len(bits)):
+        out[i] = counter.box_muller(bits[i], out[i])
     return out
 
 
+@kernel
 def _signs(bits: Array, density: float) -> Array:
     """Give ±1/√density with probability `density`, and else 0."""
-    u = _uniform(bits)
-    return ((u < density / 2) * 1.0 - (u > 1 - density / 2)) / math.sqrt(density)
+    out, size = np.empty(len(bits)), 1 / math.sqrt(density)
+    for i in range(len(bits)):
+        u = counter.uniform(bits[i])
+        out[i] = size if u < density / 2 else -size if u > 1 - density / 2 else 0.0
+    return out
 
 
 @kernel
@@ -85,4 +108,4 @@ LAWS: dict[str, Callable[[Array, float], Array]] = {
     "uniform": lambda bits, _: (_uniform(bits) - 0.5) * math.sqrt(12),
     "very_sparse": _signs,
 }
-"""From a flat array of bits and the law's one parameter to entries."""
+"""For each law, a function from a flat array of bits and one parameter to entries."""

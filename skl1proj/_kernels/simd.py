@@ -38,6 +38,7 @@ FEATURES = (
     get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 ).split(",")
 VECTOR_BYTES = 64 if "+avx512bw" in FEATURES else 32
+WIDE_BYTES = 128  # two cache lines, on any processor
 
 _INDEX = ir.IntType(32)
 
@@ -244,6 +245,26 @@ def store(_: Any, array: Any, start: Any, v: Any) -> Any:
         return c.get_dummy_value()
 
     return _operation(types.none, (array, types.intp, v), emit)
+
+
+@intrinsic
+def lane_count(_: Any, array: Any) -> Any:
+    """Give the lanes of the array's vectors as a constant, which `itemsize` is not."""
+    lanes = Vector(array.dtype).lanes
+    return _operation(
+        types.intp, (array,), lambda c, b, _: c.get_constant(types.intp, lanes)
+    )
+
+
+@intrinsic
+def load_wide(_: Any, array: Any, start: Any) -> Any:
+    """Read `WIDE_BYTES` as one vector, which LLVM spreads over several registers."""
+    vector = Vector(array.dtype, 8 * WIDE_BYTES // array.dtype.bitwidth)
+
+    def emit(c: Any, b: Any, *values: Any) -> Any:
+        return b.load(_address(c, b, array, values, vector.lanes), align=1)
+
+    return _operation(vector, (array, types.intp), emit)
 
 
 @intrinsic

@@ -238,15 +238,3 @@ class Postings:
         _add_common(_add_rare((*A[:2], data), self.rare, out), self.tiles, out)
         _subtract_from_norms(A, B, norms, self.norms, out)
         return out[:, : len(self.norms)]
-
-
-@kernel
-def scatter(
-    rows: Array, columns: Array, values: Array, matrix: Array, out: Array
-) -> None:
-    """Add ``values[e] * matrix[columns[e]]`` to ``out[rows[e]]`` for each entry e."""
-    for entry in range(len(values)):
-        target, source = out[rows[entry]], matrix[columns[entry]]
-        value = values[entry]
-        for c in range(len(target)):
-            target[c] += value * source[c]

@@ -7,6 +7,7 @@ import scipy.sparse as sp
 from sklearn import get_config
 
 from skl1proj._kernels.entries import SAMPLED_ROWS, random_integers
+from skl1proj._parallel import n_threads
 from skl1proj._rows import lazy
 from skl1proj._typing import Array, Data, is_dask
 
@@ -44,6 +45,12 @@ def used_columns(X: Data) -> tuple[Array, Data]:
 def block_bytes(most: int) -> float:
     """Return the size of a temporary: `most`, or what `working_memory` allows."""
     return min(most, get_config()["working_memory"] * 2**20 / 4)
+
+
+def thread_bytes(most: int, n_jobs: int | None) -> float:
+    """Return the size of a temporary of which each thread holds one."""
+    threads = n_threads(n_jobs)
+    return block_bytes(most * threads) / threads
 
 
 def entries_per_row(X: Data) -> float:

@@ -42,8 +42,13 @@ class RoundingCheck:
             self.on_rows(X)
 
     @np.errstate(all="ignore")
-    def on_rows(self, X: Data) -> None:
-        """Warn if rounding blurs the distance to a similar row, for half the rows."""
+    def on_rows(self, X: Data, sketches: Array | None = None) -> None:
+        """Warn if rounding blurs the distance to a similar row, for half the rows.
+
+        It ignores `sketches`, so that it can stand in for `on_sketches`.
+        """
+        if X.shape[0] < 2:
+            return
         columns, rows = self._centered(X[_spread(X.shape[0])])
         sums = rows.sum(axis=1)
         order = sums.argsort()  # rows with one offset come together

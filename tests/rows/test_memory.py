@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from sklearn import config_context
 
 from skl1proj._rows import matrix, memory
@@ -57,3 +58,16 @@ def test_past_working_memory_only_the_excess_is_made_again(made, monkeypatch):
 def test_a_call_makes_each_entry_once_however_many_blocks_it_has(made):
     with config_context(working_memory=0.1):
         assert made(0, WIDE.repeat(50, axis=0)) == 1
+
+
+@pytest.mark.parametrize(("megabytes", "stored"), [(1024, 2**20), (1, 0)])
+def test_sparse_rows_store_a_matrix_that_fits_after_two_uses(made, megabytes, stored):
+    X, matrix = sp.csr_array(WIDE), RandomMatrix(0, 125, "gaussian")
+    center = np.array([5]), np.array([0.5])
+    with config_context(working_memory=megabytes):
+        first = matrix.project(X, center)
+        matrix.project(X)
+        assert kept() == 0
+        for _ in range(2):
+            np.testing.assert_array_equal(matrix.project(X, center, n_jobs=2), first)
+            assert kept() == stored

@@ -1,0 +1,1 @@
+"""The compiled loops that multiply rows by a seeded matrix."""

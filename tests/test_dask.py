@@ -30,6 +30,7 @@ PROJECTIONS = [
     XiMetricTransformer("precomputed"),
     SubGaussianBulkJL("certified", eps=0.5),
     StableRandomProjection(16, p=1.5),
+    SubGaussianBulkJL("certified", eps=0.5, distribution="sparse_sign"),
 ]
 SEARCHES = [{"algorithm": "exact"}, {"rerank": False, "n_components": 16}]
 APPROXIMATE = {"algorithm": "sketch", "n_components": 16, "random_state": 0}
@@ -82,6 +83,15 @@ def test_searches_equal_those_in_memory(options, chunks):
 @pytest.mark.parametrize("chunks", [(30, 40), ((3, 0, 327), (25, 15))])
 def test_an_approximate_search_meets_its_target(chunks):
     approximate_search(da.from_array(X, chunks))
+
+
+def test_the_density_is_chosen_as_in_memory(rng):
+    wide = rng.normal(size=(60, 900))
+    projection = CauchyRandomProjection(64, density="auto", random_state=0)
+    expected, density = projection.fit_transform(wide), projection.density_
+    sketches = projection.fit_transform(da.from_array(wide, (25, 500)))
+    assert projection.density_ == density < 0.1
+    np.testing.assert_array_equal(sketches.compute(), expected)
 
 
 def test_sparse_blocks_are_accepted():

@@ -140,6 +140,7 @@ PROJECTIONS = {
     "cauchy by xi": partial(skl1proj.CauchyRandomProjection, method="xi"),
     "xi": skl1proj.XiMetricTransformer,
     "jl": skl1proj.SubGaussianBulkJL,
+    "sparse signs": partial(skl1proj.SubGaussianBulkJL, distribution="sparse_sign"),
     "stable": partial(skl1proj.StableRandomProjection, p=1.5),
 }
 # A use, and the power of the unit in its result.

@@ -29,6 +29,7 @@ LINEAR = [
     partial(CauchyRandomProjection, 64, random_state=0),
     partial(SubGaussianBulkJL, 64, random_state=0),
     partial(StableRandomProjection, 64, p=1.5, random_state=0),
+    partial(SubGaussianBulkJL, 64, distribution="sparse_sign", random_state=0),
 ]
 CLEAN = np.random.default_rng(0).random((40, 30))
 

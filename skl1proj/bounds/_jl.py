@@ -8,6 +8,7 @@ from skl1proj._checks.params import check_option
 
 from ._law import Interval, Law
 from ._mle import unit_gamma_tail
+from ._sparse import one_hot_tail
 
 
 def jl_min_dim(
@@ -73,11 +74,14 @@ def jl_tail_probability(
         The law of the matrix entries. ``"gaussian"`` has the exact chi-squared law.
         ``"rademacher"``, ``"achlioptas"`` and ``"uniform"`` share the upper bound
         ``2 * exp(-n_components * (eps**2 / 4 - eps**3 / 6))``.
+        ``"sparse_sign"`` takes the larger of the Gaussian's probability and its own
+        exact one for two one-hot rows. That is an approximation, which rests on
+        simulation: other rows with few non-zeros can fail somewhat more often.
 
     Returns
     -------
     float
-        The probability, or an upper bound on it.
+        The probability, an upper bound on it, or an approximation.
 
     Examples
     --------
@@ -142,8 +146,25 @@ _TAILS = {
 }
 
 
+class _SparseSignLaw(Law):
+    """The worse of two kinds of pair: one that differs everywhere, and a one-hot pair.
+
+    The first follows `tail`, the Gaussian matrix's. The second has less variance, but
+    its far tails are heavier.
+    """
+
+    def _tail(self, k: int, ratio: float, side: int) -> float:
+        return max(self.tail(k, ratio, side), one_hot_tail(k, side * (ratio - 1)))
+
+    def _failure(self, k: int, eps: float) -> float:
+        spread_out = Law(self.tail)._failure(k, eps)
+        return max(spread_out, 2 * one_hot_tail(k, eps))
+
+
 def _law(distribution: str) -> Law:
-    check_option("distribution", distribution, [*_TAILS, "very_sparse"])
+    check_option("distribution", distribution, [*_TAILS, "sparse_sign", "very_sparse"])
+    if distribution == "sparse_sign":
+        return _SparseSignLaw(_chi_squared_tail)
     if distribution not in _TAILS:
         raise ValueError(
             f"distribution={distribution!r} has no bound that holds on all data. Pass "

@@ -87,9 +87,8 @@ class DistortionDisplay:
         eps = projection.eps if eps is None else eps
         check_real("eps", eps)
         measured = measure_valid(projection, X)
-        quantity = (
-            f"{'squared ' * (projection._power == 2)}L{projection._norm:g} distance"
-        )
+        sketcher = projection.__sketcher__()
+        quantity = f"{'squared ' * (sketcher.power == 2)}L{sketcher.norm:g} distance"
         display = cls(
             true=measured.true, estimated=measured.estimated, eps=eps, quantity=quantity
         )

@@ -1,10 +1,11 @@
 """Compare true and estimated distances on pairs of rows, in bounded memory.
 
-A `projection` here is one of the estimators of `skl1proj.projection`.
+A `projection` here is an estimator that offers a `Sketcher`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.entries import REPORTED_PAIRS, random_integers
-from skl1proj._parallel import blocks
+from skl1proj._kernels.jit import frozen
+from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row, stack, take
-from skl1proj._typing import Array, Data, is_dask
+from skl1proj._typing import FLOATS, Array, Data, is_dask
 from skl1proj.bounds._binomial import clopper_pearson
+from skl1proj.inspection._kernels.columns import add_powers
+from skl1proj.inspection._sketcher import Sketcher
 from skl1proj.metrics._exact import paired_distances
 
 SAMPLED_PAIRS = 5_000
 _ROWS_COUNTED_WHOLE = 500
+_CACHED_VALUES = 2**17  # differences of sketches that stay in the second cache
+_BRIEF_TASK = 2**26  # differences of values that take a fraction of a second
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,11 @@ def choose_pairs(
     if n_rows <= _ROWS_COUNTED_WHOLE or n_pairs(n_rows) <= count:
         first, second = np.triu_indices(n_rows, 1)
         return Pairs(first, second, True)
+    return draw_pairs(n_rows, count, seed, stream)
+
+
+def draw_pairs(n_rows: int, count: int, seed: int, stream: int) -> Pairs:
+    """Draw pairs of different rows, independently of each other."""
     first, shift = random_integers(seed, stream, count, n_rows, n_rows - 1).T
     return Pairs(first, (first + 1 + shift) % n_rows, False)
 
@@ -87,50 +98,92 @@ class Measurement:
 
 
 def _measure_sizes(
-    projection: Any, X: Data, pairs: Pairs, sizes: Any, sketches: Array | None = None
+    sketcher: Sketcher, X: Data, pairs: Pairs, sizes: Any, sketches: Array | None = None
 ) -> Iterator[tuple[Array, int, Measurement]]:
     """Measure the pairs, part by part, at each of the ascending `sizes`.
 
     Yield the places of some pairs, a position in `sizes`, and the measurement.
     """
-    drawn, power = int(sizes[-1]), projection._power
-    projection._estimate().check_width(int(sizes[0]))
-    values = block_bytes(2**27) / 8
+    sketcher.distance.check_width(int(sizes[0]))
+    room = block_bytes(2**27) / 8  # in values
     width = entries_per_row(take(X, slice(0, 1)) if is_dask(X) else X)
     # The rows of a part must be held too, unless they can be read where they lie.
-    most = values / max(drawn, width if is_dask(X) else 1)
+    most = room / max(int(sizes[-1]), width if is_dask(X) else 1)
     for part in _parts(pairs, max(2, int(most)) if sketches is None else X.shape[0]):
-        rows, S = X, sketches
-        i, j = a, b = pairs.first[part], pairs.second[part]
-        if S is None:
-            needed, places = np.unique([i, j], return_inverse=True)
-            a, b = places.reshape(2, -1)
-            if is_dask(X) or len(needed) * width <= values:
-                rows, i, j = take(X, needed), a, b
-                S = projection._sketch(rows, drawn)
+        in_rows = in_sketches = np.array([pairs.first[part], pairs.second[part]])
+        rows = X
+        sketch: Callable[..., Any] = lambda _: sketches  # noqa: E731
+        if sketches is None:
+            needed, places = np.unique(in_rows, return_inverse=True)
+            in_sketches = places.reshape(2, -1)
+            if is_dask(X) or len(needed) * width <= room:
+                rows, in_rows = take(X, needed), in_sketches
+                sketch = partial(sketcher.sketch, rows)
             else:
-                S = _sketch_in_place(projection, X, needed, drawn, values / width)
-        true = paired_distances(rows, rows, i, j, projection._norm, projection.n_jobs)
-        for few in blocks(len(true), max(64, 2**18 / drawn)):
-            with np.errstate(over="ignore"):
-                differences = refuse_overflow(S[a[few]] - S[b[few]], "sketches")
-            for position, k in enumerate(sizes):
-                estimated = projection._lengths(differences[:, :k], drawn)
-                estimated = refuse_overflow(
-                    estimated.astype(float) ** power, "distances"
-                )
-                measured = Measurement(true[few] ** power, estimated, False)
-                yield part[few], position, measured
+                sketch = partial(_sketch_in_place, sketcher, X, needed, room / width)
+        true = _true_distances(sketcher, rows, in_rows) ** sketcher.power
+        for position, found in _estimate_sizes(sketcher, sketch, in_sketches, sizes):
+            yield part, position, Measurement(true, found, False)
+
+
+def _true_distances(sketcher: Sketcher, X: Data, pairs: Array) -> Array:
+    """Compute the distances between the rows of X that two rows of `pairs` name."""
+    p, n_jobs, (first, second) = sketcher.norm, sketcher.n_jobs, frozen(pairs, np.uintp)
+    out = np.zeros(len(first))
+
+    def fill(few: slice) -> None:
+        add_powers(frozen(X.T), first[few], second[few], p == 2, out[few])
+
+    by_column = isinstance(X, np.ndarray) and np.isfortran(X) and X.dtype in FLOATS
+    if by_column and p in (1, 2):
+        run(fill, blocks(len(out), _BRIEF_TASK / X.shape[1], n_jobs), n_jobs)
+    # The usual loop does the rest, and refuses sums that underflow or overflow.
+    rest = ~((out > 1e-290) & (out < np.inf))
+    out **= 1 / p
+    out[rest] = paired_distances(X, X, pairs[0, rest], pairs[1, rest], p, n_jobs)
+    return out
+
+
+def _estimate_sizes(
+    sketcher: Sketcher, sketch: Callable[[int], Array], pairs: Array, sizes: Any
+) -> Iterator[tuple[int, Array]]:
+    """Yield each position in `sizes`, with the estimates for two rows of `pairs`."""
+    sizes, prefix_factor = [int(k) for k in sizes], sketcher.prefix_factor
+    if prefix_factor is None:
+        found = (_estimate(sketcher, sketch(k), pairs, [k])[0] for k in sizes)
+    else:
+        prefixes = _estimate(sketcher, sketch(sizes[-1]), pairs, sizes)
+        factors = (prefix_factor(k, sizes[-1]) for k in sizes)
+        found = (row * factor for row, factor in zip(prefixes, factors, strict=True))
+    for position, distances in enumerate(found):
+        yield position, refuse_overflow(distances**sketcher.power, "distances")
+
+
+def _estimate(sketcher: Sketcher, S: Array, pairs: Array, sizes: list[int]) -> Array:
+    """Estimate distances from the first k components of S, with a row for each k."""
+    out = np.empty((len(sizes), pairs.shape[1]))
+
+    @np.errstate(over="ignore")
+    def fill(few: slice) -> None:
+        differences = S[pairs[0, few]]
+        differences -= S[pairs[1, few]]
+        refuse_overflow(differences, "sketches")
+        for position, k in enumerate(sizes):
+            out[position, few] = sketcher.distance.lengths(differences[:, :k])
+
+    at_once = max(64, _CACHED_VALUES / S.shape[1])
+    run(fill, blocks(pairs.shape[1], at_once), sketcher.n_jobs)
+    return out
 
 
 def _sketch_in_place(
-    projection: Any, X: Data, needed: Array, k: int, at_once: float
+    sketcher: Sketcher, X: Data, needed: Array, at_once: float, k: int
 ) -> Array:
     """Sketch some rows of data in memory, copying at most `at_once` of them."""
     if 2 * len(needed) > X.shape[0]:  # each call may have to make the matrix again
-        return projection._sketch(X, k)[needed]
+        return sketcher.sketch(X, k)[needed]
     groups = blocks(len(needed), at_once)
-    return stack([projection._sketch(X[needed[rows]], k) for rows in groups])
+    return stack([sketcher.sketch(X[needed[rows]], k) for rows in groups])
 
 
 def _parts(pairs: Pairs, most: int) -> Iterator[Array]:
@@ -162,7 +215,8 @@ def count_preserved(
 ) -> Array:
     """Count the preserved pairs at each of the ascending sizes, from one matrix."""
     counts = np.zeros(len(sizes), np.int64)
-    for _, position, measured in _measure_sizes(projection, X, pairs, sizes):
+    sketcher = projection.__sketcher__()
+    for _, position, measured in _measure_sizes(sketcher, X, pairs, sizes):
         counts[position] += measured.preserved(eps)
     return counts
 
@@ -172,9 +226,9 @@ def measure_valid(
 ) -> Measurement:
     """Measure a fitted projection on validated data, whose sketches may be at hand."""
     pairs = choose_pairs(X.shape[0], SAMPLED_PAIRS, projection.seed_)
-    sizes = [projection.n_components_]
+    sketcher, sizes = projection.__sketcher__(), [projection.n_components_]
     true, estimated = np.empty((2, len(pairs)))
-    for places, _, part in _measure_sizes(projection, X, pairs, sizes, sketches):
+    for places, _, part in _measure_sizes(sketcher, X, pairs, sizes, sketches):
         true[places], estimated[places] = part.true, part.estimated
     return Measurement(true, estimated, pairs.complete)
 
@@ -183,7 +237,7 @@ def locate(estimator: Any) -> tuple[Any, list[Any]]:
     """Find the projection in a pipeline or a search, and the steps that precede it."""
     steps = _flatten(estimator)
     for position, step in enumerate(steps):
-        if hasattr(step, "_lengths"):
+        if hasattr(step, "__sketcher__"):
             check_is_fitted(step)
             return step, steps[:position]
     raise ValueError(
@@ -210,7 +264,7 @@ def projection_input(estimator: Any, X: Any) -> tuple[Any, Data]:
         )
     for step in earlier:
         X = step.transform(X)
-    X = projection._check_data(X)
+    X = projection.__sketcher__().check_data(X)
     if X.shape[0] < 2:
         raise ValueError("Distances need pairs: pass at least 2 rows; got n_samples=1.")
     return projection, X

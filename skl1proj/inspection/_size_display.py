@@ -16,8 +16,8 @@ from skl1proj.inspection._pairs import (
 class SketchSizeDisplay:
     """The share of pairs preserved at each sketch size, measured and predicted.
 
-    A smaller sketch is a prefix of a larger one, up to a factor, so one projection
-    gives the whole curve. Create it with `from_estimator`.
+    Each point is the score that the projection would have at that size, with the same
+    seed and density. Create it with `from_estimator`.
 
     Parameters
     ----------
@@ -27,7 +27,8 @@ class SketchSizeDisplay:
         The preserved share at each.
     predicted : ndarray of shape (n_sizes,), default=None
         The mean share over random matrices, by the estimate's law. Where the law is a
-        bound, as for xi, the true mean lies above it.
+        bound, as for xi, the true mean lies above it. For a `density` below 1, it is
+        the dense matrix's.
     eps : float
         The tolerance.
     target : float, default=None
@@ -106,7 +107,8 @@ class SketchSizeDisplay:
         projection, X = projection_input(estimator, X)
         eps = projection.eps if eps is None else eps
         check_real("eps", eps, 0, 1)
-        least, most = projection._least_size, projection.n_components_
+        sketcher = projection.__sketcher__()
+        least, most = sketcher.least_size, projection.n_components_
         if n_components is None:
             n_components = (
                 np.geomspace(max(least, most / 32), most, 25).round().astype(int)
@@ -115,7 +117,7 @@ class SketchSizeDisplay:
         for k in sizes.tolist() or [n_components]:
             check_int("n_components", k, least, MAX_COMPONENTS)
         pairs = choose_pairs(X.shape[0], SAMPLED_PAIRS, projection.seed_)
-        failures = [projection._failure_probability(k, eps) for k in sizes.tolist()]
+        failures = [sketcher.failure_probability(k, eps) for k in sizes.tolist()]
         display = cls(
             n_components=sizes,
             measured=count_preserved(projection, X, pairs, sizes, eps) / len(pairs),

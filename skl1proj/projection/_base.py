@@ -15,10 +15,11 @@ from skl1proj._base import StoredEstimator
 from skl1proj._checks.data import check_data, check_pair, check_sketch_width
 from skl1proj._checks.params import resolve_seed
 from skl1proj._parallel import n_threads
-from skl1proj._rows.matrix import Center, RandomMatrix
+from skl1proj._rows.matrix import Center, SeededMatrix
 from skl1proj._rows.rounding import RoundingCheck
 from skl1proj._typing import REAL_TYPES, Array, Data, float_type, is_dask
 from skl1proj.inspection._pairs import measure
+from skl1proj.inspection._sketcher import Sketcher
 from skl1proj.metrics._distance import SketchDistance
 from skl1proj.metrics._estimates import pairwise_sketches
 
@@ -54,7 +55,7 @@ class BaseProjection(
         """Resolve `n_components`. `n_samples` is None if more rows may follow."""
 
     @abstractmethod
-    def _matrix(self, k: int) -> RandomMatrix:
+    def _matrix(self, k: int) -> SeededMatrix:
         """Describe the matrix for sketches of k components."""
 
     @abstractmethod
@@ -74,14 +75,24 @@ class BaseProjection(
         """Predict the chance that a pair misses eps, if a law is known."""
         return None
 
+    def _is_sparse(self) -> bool:
+        """Tell whether the matrix is a `SparseMatrix`, and so another at each size."""
+        return False
+
+    def _prefix_factor(self, k: int, drawn: int) -> float:
+        """Return the ratio of the dense matrix of size k to that of size `drawn`."""
+        return 1.0
+
     def _sketch(self, X: Data, k: int, *, watch: bool = False) -> Data:
         """Sketch validated rows; with `watch`, warn if rounding spoils the result."""
         check = self._rounding_check(X)
+        # Under a sparse matrix, a large column shows in only a few of the components.
+        watcher = check.on_rows if self._is_sparse() else check.on_sketches
         return self._matrix(k).project(
             X,
             self._center,
             self.n_jobs,
-            watch=check.on_sketches if watch else None,
+            watch=watcher if watch else None,
             names=check.names,
         )
 
@@ -89,9 +100,18 @@ class BaseProjection(
         names = getattr(self, "feature_names_in_", None)
         return RoundingCheck(float_type(X), self._norm, self._center, names)
 
-    def _lengths(self, differences: Array, drawn: int) -> Array:
-        """Estimate distances from leading columns of differences of `drawn` columns."""
-        return self._estimate().lengths(differences)
+    def __sketcher__(self) -> Sketcher:
+        return Sketcher(
+            check_data=self._check_data,
+            sketch=self._sketch,
+            prefix_factor=None if self._is_sparse() else self._prefix_factor,
+            least_size=self._least_size,
+            distance=self._estimate(),
+            norm=self._norm,
+            power=self._power,
+            failure_probability=self._failure_probability,
+            n_jobs=self.n_jobs,
+        )
 
     def _check_data(self, X: Any, **options: Any) -> Data:
         options |= {"dtypes": REAL_TYPES, "lazy": True, "sketched": True}

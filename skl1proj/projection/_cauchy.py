@@ -1,25 +1,55 @@
 """Cauchy random projections."""
 
+import math
 from typing import Any
 
-from skl1proj._checks.params import check_option
-from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._checks.params import check_option, check_real
+from skl1proj._rows.matrix import RandomMatrix, SeededMatrix
+from skl1proj._rows.sparse_matrix import SparseMatrix
 from skl1proj._typing import Data
 from skl1proj.bounds import l1_min_dim, l1_tail_probability
 from skl1proj.bounds._bias import MIN_COMPONENTS
 from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.metrics._scale import fit_xi_scale
+from skl1proj.projection._density import choose_density
 from skl1proj.projection._sized import SizedProjection
 
 
 class L1Projection(SizedProjection):
     """A projection by Cauchy entries, sized by the law of its `method`."""
 
+    density: float | str
     _method: str
 
     @property
     def _least_size(self) -> int:  # type: ignore[override]
         return MIN_COMPONENTS[self._method]
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_real("density", self.density, 0, 1, brackets="(]", also=["auto"])
+
+    def _fit_units(self, X: Data) -> None:
+        promise = self.eps, self.eta, self.delta
+        self.density_ = choose_density(
+            self.density, X, *promise, self.seed_, self.n_jobs
+        )
+
+    def _is_sparse(self) -> bool:
+        return self.density_ < 1
+
+    def _cauchy_matrix(self, k: int, factor: float = 1.0) -> SeededMatrix:
+        # Less a hair, so that 0.07 * 100, which rounds to just above 7, gives 7.
+        n_blocks = math.ceil(self.density_ * k * (1 - 1e-12))
+        if n_blocks == k:
+            return RandomMatrix(self.seed_, k, factor=factor)
+        return SparseMatrix(self.seed_, k, n_blocks, "cauchy", factor)
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if version < 3:
+            state["density"] = 1.0
+            if "seed_" in state:
+                state["density_"] = 1.0
 
     def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
         method = "geometric_mean" if typical else self._method
@@ -57,8 +87,15 @@ class CauchyRandomProjection(L1Projection):
         for "geometric_mean" and "median". It is a numerical bound for "xi", on
         distances of at least ``10 / scale_``, and approximate for "mle". The others
         do not offer it.
+    density : float or "auto", default=1.0
+        The share of the matrix's entries that are not zero, in (0, 1]. A low one is
+        several times as fast, but holds only for pairs of rows whose difference is
+        spread over many features. "auto" measures that on sampled training pairs, and
+        takes the least density that keeps the promise for rows like them, or else 1.
+        `fit` warns if a given density is too low. See :ref:`sparse-matrices`.
     n_jobs : int, default=None
-        The threads for distances and sparse input. Dense input uses those of BLAS.
+        The threads for distances, sparse input and a `density` of up to 0.25. Dense
+        input otherwise uses those of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix. An integer gives the same matrix in every release.
 
@@ -68,6 +105,8 @@ class CauchyRandomProjection(L1Projection):
         The sketch size.
     components_ : ndarray of shape (n_components, n_features)
         The matrix, built when read, and refused past 2**28 entries.
+    density_ : float
+        The density in use. Each feature has ``ceil(density_ * n_components_)`` entries.
     seed_ : int
         The `random_state` that gives this matrix again.
     scale_ : float
@@ -104,11 +143,13 @@ class CauchyRandomProjection(L1Projection):
         eta: float = 0.05,
         delta: float = 0.05,
         method: str = "geometric_mean",
+        density: float | str = 1.0,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
         super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
         self.method = method
+        self.density = density
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -118,10 +159,11 @@ class CauchyRandomProjection(L1Projection):
         self._method = self.method
 
     def _fit_units(self, X: Data) -> None:
+        super()._fit_units(X)
         self.scale_ = fit_xi_scale(X, self.seed_) if self._method == "xi" else 1.0
 
-    def _matrix(self, k: int) -> RandomMatrix:
-        return RandomMatrix(self.seed_, k)
+    def _matrix(self, k: int) -> SeededMatrix:
+        return self._cauchy_matrix(k)
 
     def _estimate(self) -> Estimate:
         return Estimate(self._method, self.scale_)

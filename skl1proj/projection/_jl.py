@@ -10,14 +10,16 @@ from skl1proj._checks.data import check_data, check_sketch_width
 from skl1proj._checks.params import check_option, check_output_size
 from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.entries import LAWS
-from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._rows.matrix import RandomMatrix, SeededMatrix
+from skl1proj._rows.sparse_matrix import SparseMatrix
 from skl1proj._typing import Array, Data, float_type
 from skl1proj.bounds import jl_min_dim, jl_tail_probability
+from skl1proj.bounds._sparse import sign_blocks
 from skl1proj.inspection._pairs import measure_valid
 from skl1proj.metrics._euclidean import Euclidean
 from skl1proj.projection._sized import SizedProjection
 
-_DISTRIBUTIONS = [law for law in LAWS if law != "stable"]
+_DISTRIBUTIONS = [law for law in LAWS if law != "stable"] + ["sparse_sign"]
 
 
 class SubGaussianBulkJL(SizedProjection):
@@ -40,14 +42,21 @@ class SubGaussianBulkJL(SizedProjection):
     delta : float, default=0.05
         The probability that the promise, or the reported interval, fails.
     distribution : str, default="gaussian"
-        The law of the entries: "gaussian", "rademacher" (signs), "achlioptas" (signs
-        with density 1/3), "uniform" or "very_sparse" (signs with density
-        1/√n_features). The last has no bound, so it does not offer "auto".
+        The law of the entries:
+
+        - "gaussian", "rademacher" (signs), "achlioptas" (signs with density 1/3) and
+          "uniform" all take a dense matrix product. For them "auto" is proved.
+        - "sparse_sign" has about 0.55 √n_components signs for each feature, and is
+          several times as fast on wide rows. Its "auto" is the Gaussian's size, or
+          more where one-hot rows need it. That rests on simulation, not on a proof.
+        - "very_sparse" (signs with density 1/√n_features) is scikit-learn's sparse
+          law. It fails on rows with few non-zeros, so it does not offer "auto".
     compute_inverse_components : bool, default=False
         Store the pseudo-inverse in `fit`, rather than compute it in each call of
         `inverse_transform`.
     n_jobs : int, default=None
-        The threads for distances and sparse input. Dense input uses those of BLAS.
+        The threads for distances, sparse input and "sparse_sign". Dense input under
+        the other laws uses those of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix. An integer gives the same matrix in every release.
 
@@ -148,16 +157,21 @@ class SubGaussianBulkJL(SizedProjection):
             return None
         return jl_tail_probability(k, eps, distribution=self._law)
 
-    def _matrix(self, k: int) -> RandomMatrix:
+    def _matrix(self, k: int) -> SeededMatrix:
+        if self._is_sparse():
+            s = sign_blocks(k)
+            return SparseMatrix(self.seed_, k, s, "sign", 1 / math.sqrt(s))
         density = 1 / math.sqrt(self.n_features_in_)  # for "very_sparse"
         return RandomMatrix(self.seed_, k, self._law, density, 1 / math.sqrt(k))
 
     def _estimate(self) -> Euclidean:
         return Euclidean()
 
-    def _lengths(self, differences: Array, drawn: int) -> Array:
-        stretch = math.sqrt(drawn / differences.shape[1])
-        return stretch * super()._lengths(differences, drawn)
+    def _is_sparse(self) -> bool:
+        return self._law == "sparse_sign"
+
+    def _prefix_factor(self, k: int, drawn: int) -> float:
+        return math.sqrt(drawn / k)
 
     def _fit_report(self, X: Data, sketches: Array | None) -> None:
         measured = measure_valid(self, X, sketches)

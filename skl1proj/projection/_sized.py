@@ -15,8 +15,12 @@ from skl1proj.projection._base import BaseProjection
 
 _MAX_PAIRS = 2_000_000
 _PILOT_PAIRS = 1_000
-_GROWTH = 1.02  # from one size that is tried to the next
-_SIZES_AT_ONCE = 6
+
+# The factor from one size that is tried to the next, and how many are tried at once.
+# One dense matrix serves all the sizes of a batch, but each size of a sparse matrix
+# costs a projection, so fewer are tried.
+_DENSE_LADDER = 1.02, 6
+_SPARSE_LADDER = 1.1, 2
 
 
 class SizedProjection(BaseProjection):
@@ -75,17 +79,19 @@ class SizedProjection(BaseProjection):
                 "n_samples=1. Use n_components='auto'."
             )
         typical = self._size_by_law(X.shape[0], typical=True)
-        sizes = _ladder(self._least_size, min(MAX_COMPONENTS, 16 * typical + 64))
+        growth, at_once = _SPARSE_LADDER if self._is_sparse() else _DENSE_LADDER
+        most = min(MAX_COMPONENTS, 16 * typical + 64)
+        sizes = _ladder(self._least_size, most, growth)
         delta = self.delta / len(sizes)
         pairs = self._pairs_to_certify(X.shape[0], delta)
         pilot = pairs.thinned(_PILOT_PAIRS)
         total = len(pairs)
-        for start in range(0, len(sizes), 4 * _SIZES_AT_ONCE):
-            batch = sizes[start : start + 4 * _SIZES_AT_ONCE]
+        for start in range(0, len(sizes), 4 * at_once):
+            batch = sizes[start : start + 4 * at_once]
             missed = len(pilot) - count_preserved(self, X, pilot, batch, self.eps)
             batch = batch[lower_confidence(missed, len(pilot), 1e-3) <= self.eta]
-            for first in range(0, len(batch), _SIZES_AT_ONCE):
-                tried = batch[first : first + _SIZES_AT_ONCE]
+            for first in range(0, len(batch), at_once):
+                tried = batch[first : first + at_once]
                 kept = count_preserved(self, X, pairs, tried, self.eps)
                 shown = kept / total
                 if not pairs.complete:
@@ -95,8 +101,8 @@ class SizedProjection(BaseProjection):
         raise ValueError(
             f"No size up to {sizes[-1]:,} keeps a share {1 - self.eta:g} of the pairs "
             f"within eps={self.eps:g}. Rounding may hide the differences between close "
-            "rows, or the matrix be too sparse for them. Use float64, a dense law, or "
-            "a larger eps or eta."
+            "rows, or the matrix be too sparse for them. Use float64, a denser matrix, "
+            "or a larger eps or eta."
         )
 
     def _pairs_to_certify(self, n_samples: int, delta: float) -> Pairs:
@@ -112,8 +118,8 @@ class SizedProjection(BaseProjection):
         return choose_pairs(n_samples, count, self.seed_, CERTIFIED_PAIRS)
 
 
-def _ladder(least: int, most: int) -> np.ndarray:
+def _ladder(least: int, most: int, growth: float) -> np.ndarray:
     sizes = [least]
     while sizes[-1] < most:
-        sizes.append(min(most, max(sizes[-1] + 1, int(sizes[-1] * _GROWTH))))
+        sizes.append(min(most, max(sizes[-1] + 1, int(sizes[-1] * growth))))
     return np.array(sizes)

@@ -74,7 +74,7 @@ class CauchyAccumulator(Stored):
         Parameters
         ----------
         projection : CauchyRandomProjection
-            A fitted projection.
+            A fitted projection with the dense matrix, ``density=1.0``.
         n_rows : int, default=0
             The number of rows to start with.
 
@@ -88,6 +88,11 @@ class CauchyAccumulator(Stored):
                 f"Pass a fitted CauchyRandomProjection; got {projection!r}."
             )
         check_is_fitted(projection)
+        if projection.density_ < 1:
+            raise ValueError(
+                "An accumulator uses the dense matrix, but this projection has "
+                f"density_={projection.density_:g}. Fit it with density=1.0."
+            )
         return cls(
             projection.n_components_, n_rows=n_rows, random_state=projection.seed_
         )
@@ -130,9 +135,8 @@ class CauchyAccumulator(Stored):
         if len(rows):
             touched, slots = np.unique(rows, return_inverse=True)
             self._reserve(int(touched[-1]) + 1)
-            sums = np.zeros((len(touched), self.n_components))
             matrix = RandomMatrix(self.seed_, self.n_components)
-            matrix.add_entries(slots, features, changes, sums)
+            sums = matrix.sketch_entries(slots, features, changes, len(touched))
             self._add(touched, sums)
         return self
 

@@ -9,7 +9,7 @@ from skl1proj._checks.data import check_data, check_non_negative
 from skl1proj._checks.params import check_real
 from skl1proj._checks.results import refuse_overflow
 from skl1proj._rows.center import central_point
-from skl1proj._rows.matrix import RandomMatrix
+from skl1proj._rows.matrix import SeededMatrix
 from skl1proj._typing import Array, Data, float_type, is_dask
 from skl1proj.metrics import mu, mu_inverse, xi_distance
 from skl1proj.metrics._estimates import Estimate
@@ -45,8 +45,15 @@ class XiMetricTransformer(L1Projection):
     scale : float or "auto", default="auto"
         The factor on the data. "auto" puts the distances between near neighbours in a
         sample of rows at about 100, so that results do not depend on the data's units.
+    density : float or "auto", default=1.0
+        The share of the matrix's entries that are not zero, in (0, 1]. A low one is
+        several times as fast, but holds only for pairs of rows whose difference is
+        spread over many features. "auto" measures that on sampled training pairs, and
+        takes the least density that keeps the promise for rows like them, or else 1.
+        `fit` warns if a given density is too low. See :ref:`sparse-matrices`.
     n_jobs : int, default=None
-        The threads for distances and sparse input. Dense input uses those of BLAS.
+        The threads for distances, sparse input and a `density` of up to 0.25. Dense
+        input otherwise uses those of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix and the sample of rows.
 
@@ -58,6 +65,8 @@ class XiMetricTransformer(L1Projection):
         Cauchy entries times `scale_`, built when read, and refused past 2**28 entries.
     scale_ : float
         The factor on the data.
+    density_ : float
+        The density in use. Each feature has ``ceil(density_ * n_components_)`` entries.
     seed_ : int
         The `random_state` that gives this matrix again.
     n_features_in_ : int
@@ -97,11 +106,13 @@ class XiMetricTransformer(L1Projection):
         eta: float = 0.05,
         delta: float = 0.05,
         scale: float | str = "auto",
+        density: float | str = 1.0,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
         super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
         self.scale = scale
+        self.density = density
 
     @property
     def metric(self) -> Any:
@@ -154,7 +165,11 @@ class XiMetricTransformer(L1Projection):
         return super()._check_data(X, **options)
 
     def _fit_units(self, X: Data) -> None:
-        self._center = None if self._precomputed else central_point(X, self.seed_)
+        if self._precomputed:
+            self._center, self.density_ = None, 1.0
+        else:
+            super()._fit_units(X)
+            self._center = central_point(X, self.seed_)
         if self.scale == "auto":
             self.scale_ = fit_xi_scale(X, self.seed_, sketches=self._precomputed)
         else:
@@ -167,10 +182,10 @@ class XiMetricTransformer(L1Projection):
         if not self._precomputed:
             super()._warn_unless_smaller()
 
-    def _matrix(self, k: int) -> RandomMatrix:
+    def _matrix(self, k: int) -> SeededMatrix:
         if self._precomputed:
             raise AttributeError("With n_components='precomputed' there is no matrix.")
-        return RandomMatrix(self.seed_, k, factor=self.scale_)
+        return self._cauchy_matrix(k, self.scale_)
 
     def _sketch(self, X: Data, k: int, *, watch: bool = False) -> Data:
         if not self._precomputed:

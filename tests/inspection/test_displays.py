@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -28,7 +30,14 @@ def test_the_distortion_plot_shows_every_pair(axes, rng):
 
 
 @pytest.mark.parametrize(
-    "make", [CauchyRandomProjection, XiMetricTransformer, SubGaussianBulkJL]
+    "make",
+    [
+        CauchyRandomProjection,
+        XiMetricTransformer,
+        SubGaussianBulkJL,
+        partial(SubGaussianBulkJL, distribution="sparse_sign"),
+        partial(CauchyRandomProjection, density=0.4),
+    ],
 )
 def test_one_projection_gives_the_shares_of_separate_fits(make, rng):
     X, sizes = rng.random((40, 90)), [5, 20, 80]

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.spatial.distance import pdist
 from sklearn import config_context
 
-from skl1proj import CauchyRandomProjection
+from skl1proj import CauchyRandomProjection, SubGaussianBulkJL
 from skl1proj.inspection import DistortionDisplay
 from skl1proj.inspection._pairs import _parts, choose_pairs, measure
 
@@ -44,6 +45,23 @@ def test_just_past_working_memory_few_rows_are_sketched_again(
     assert 100 <= sum(counts) <= 250
     np.testing.assert_allclose(found.true, expected.true)
     np.testing.assert_allclose(found.estimated, expected.estimated)
+
+
+@pytest.mark.parametrize(
+    ("make", "metric"),
+    [(CauchyRandomProjection, "cityblock"), (SubGaussianBulkJL, "sqeuclidean")],
+)
+def test_rows_stored_by_column_have_their_true_distances(make, metric, rng):
+    X = np.asfortranarray(rng.random((20, 300))[rng.integers(0, 20, 40)])
+    projection = make(8, n_jobs=2).fit(X)
+    with config_context(working_memory=0.2):  # too little to copy the rows
+        found = measure(projection, X).true
+    np.testing.assert_allclose(found, pdist(X, metric))
+
+
+def test_squares_that_underflow_are_refused_in_rows_stored_by_column(rng):
+    with pytest.raises(ValueError, match="underflow"):
+        SubGaussianBulkJL(8).fit_transform(1e-170 * rng.random((30, 9)).T)
 
 
 def test_a_wild_row_does_not_squeeze_the_plot(rng):

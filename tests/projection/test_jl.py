@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 
 from skl1proj import SubGaussianBulkJL
 
-LAWS = ["gaussian", "rademacher", "achlioptas", "uniform", "very_sparse"]
+LAWS = ["gaussian", "rademacher", "achlioptas", "uniform", "very_sparse", "sparse_sign"]
 
 
 def preserved_share(X, sketches, eps=0.2):
@@ -43,11 +43,12 @@ def test_the_interval_of_sampled_pairs_covers_the_true_share(rng):
     assert stats.binomtest(misses, 100, 0.2, "greater").pvalue > 1e-3
 
 
+@pytest.mark.parametrize("law", ["gaussian", "sparse_sign"])
 @pytest.mark.parametrize("stored", [False, True])
-def test_inverse_transform_gives_the_shortest_rows_with_these_sketches(stored, rng):
+def test_inverse_transform_gives_the_shortest_rows_with_the_sketches(stored, law, rng):
     X = rng.normal(size=(6, 40))
     projection = SubGaussianBulkJL(
-        10, compute_inverse_components=stored, random_state=0
+        10, distribution=law, compute_inverse_components=stored, random_state=0
     )
     sketches = projection.fit_transform(X)
     expected = np.linalg.lstsq(projection.components_, sketches.T, rcond=None)[0].T

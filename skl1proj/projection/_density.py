@@ -1,0 +1,150 @@
+"""Choose how sparse a Cauchy matrix may be, from the differences between some rows.
+
+A component of a sparse Cauchy matrix sees only a sample of the features (Li, "Very
+Sparse Stable Random Projections"). That stands for the whole L1 distance only if the
+difference z of two rows is spread out. Its *spread* is ‖z‖₁² / ‖z‖₂²: 1 if a single
+feature differs, and n if n features differ by equal amounts.
+"""
+
+import math
+import warnings
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj._checks.cells import refuse_missing
+from skl1proj._checks.results import ResultOverflowError
+from skl1proj._kernels.entries import DENSITY_PAIRS
+from skl1proj._parallel import blocks, run
+from skl1proj._rows.reading import block_bytes, entries_per_row, sample, take
+from skl1proj._typing import Array, Data, is_dask
+from skl1proj.bounds._binomial import lower_confidence
+from skl1proj.bounds._sparse import least_cauchy_density
+from skl1proj.inspection._pairs import draw_pairs
+from skl1proj.metrics._exact import Manhattan, paired_distances
+
+# At about this density the dense matrix is as fast on sparse rows, and it holds on any
+# data. See `break_even` in benchmarks/bench_projections.py.
+_BREAK_EVEN = 0.15
+
+# Pairs are measured in batches. Near pairs are sought among the rows of one batch.
+_BATCH_PAIRS = 400
+_MOST_PAIRS = 10 * _BATCH_PAIRS
+_CACHED_VALUES = 2**19  # rows that the cache holds from one norm to the other
+
+# Near rows are found on this many of the dense columns. On photo patches, images and
+# spectra, their low spreads are then about those of the truly nearest rows.
+_SEARCHED_COLUMNS = 128
+
+
+def choose_density(
+    density: float | str,
+    X: Data,
+    eps: float,
+    eta: float,
+    delta: float,
+    seed: int,
+    n_jobs: int | None,
+) -> float:
+    """Resolve "auto", or warn if the given `density` is too low for the rows X."""
+    if density == 1 or X.shape[0] < 2:
+        return 1.0 if density == "auto" else float(density)
+    # Half of the pairs that may miss eps are set aside for those of too little spread.
+    spread, is_shown = _low_spread(X, eta / 2, delta, seed, n_jobs)
+    needed = _round_up(least_cauchy_density(spread, eps))
+    if density == "auto":
+        return needed if is_shown and needed <= _BREAK_EVEN else 1.0
+    if float(density) < needed:
+        advice = needed if needed <= _BREAK_EVEN else 1.0
+        warnings.warn(
+            f"density={density:g} is too low for this data at eps={eps:g}: some rows "
+            f"differ mostly in about {spread:.0f} of their features, which most "
+            "components would miss, so their distances would come out wrong. Use "
+            f"density={advice!r} or density='auto'.",
+            stacklevel=6,
+        )
+    return float(density)
+
+
+def _round_up(density: float) -> float:
+    """Round up to two digits, so that the figure can be read and typed in again."""
+    if density == 0:
+        return 0.0
+    scale = 10 ** (1 - math.floor(math.log10(density)))
+    return math.ceil(density * scale) / scale
+
+
+def _low_spread(
+    X: Data, share: float, delta: float, seed: int, n_jobs: int | None
+) -> tuple[float, bool]:
+    """Find a spread that all but a `share` of the pairs reach, and of the near pairs.
+
+    Also tell whether the sample shows that for all pairs, with confidence 1 - delta.
+    If it cannot, the result is the least spread seen, or infinity if no rows differ.
+    """
+    # Three times the pairs that could show it, so that no single pair decides.
+    wanted = 3 * math.log(1 / delta) / share if share else 0
+    count = math.ceil(min(max(wanted, _BATCH_PAIRS), _MOST_PAIRS))
+    random, near = _sample_spreads(X, count, seed, n_jobs)
+    if len(random) == 0:
+        return math.inf, False
+    random.sort()
+    reaching = np.arange(len(random), 0, -1)  # the pairs with at least each spread
+    shown = random[lower_confidence(reaching, len(random), delta) >= 1 - share]
+    spread = shown[-1] if len(shown) else random[0]
+    if len(near):
+        spread = min(spread, np.quantile(near, share, method="lower"))
+    return float(spread), len(shown) > 0
+
+
+def _sample_spreads(
+    X: Data, count: int, seed: int, n_jobs: int | None
+) -> tuple[Array, Array]:
+    """Return the spreads of random pairs, and of a near pair for each of them."""
+    pairs = draw_pairs(X.shape[0], count, seed, DENSITY_PAIRS)
+    at_once: float = _BATCH_PAIRS
+    # The rows of a batch are read several times, so those out of easy reach are copied.
+    copied = is_dask(X) or not (sp.issparse(X) or X.flags.c_contiguous)
+    if copied:
+        row_bytes = X.dtype.itemsize * entries_per_row(take(X, slice(0, 1)))
+        at_once = min(at_once, block_bytes(2**28) / (2 * row_bytes))
+    random, near = [], []
+    for batch in blocks(count, at_once):
+        rows, first, second = X, pairs.first[batch], pairs.second[batch]
+        pool = np.union1d(first, second)
+        if copied:
+            first, second = np.searchsorted(pool, [first, second])
+            rows, pool = take(X, pool), np.arange(len(pool))
+        try:
+            random.append(_spreads(rows, first, second, n_jobs))
+        except ResultOverflowError:
+            if not is_dask(X):  # `fit_transform` has not looked for NaN yet
+                refuse_missing(X, "X")
+            raise
+        first = np.unique(first)
+        near.append(_spreads(rows, first, _nearest(rows, first, pool, seed), n_jobs))
+    return np.concatenate(random), np.concatenate(near)
+
+
+def _spreads(X: Data, first: Array, second: Array, n_jobs: int | None) -> Array:
+    """Return the spreads of the pairs whose rows differ."""
+
+    def norms(few: slice) -> list[Array]:
+        return [paired_distances(X, X, first[few], second[few], p) for p in (1, 2)]
+
+    parts = blocks(len(first), _CACHED_VALUES / entries_per_row(X))
+    l1, l2 = np.hstack(run(norms, parts, n_jobs))
+    return (l1[l1 > 0] / l2[l1 > 0]) ** 2
+
+
+def _nearest(X: Data, rows: Array, pool: Array, seed: int) -> Array:
+    """For each of `rows`, find a near other row in the sorted `pool` that holds it."""
+    if sp.issparse(X):
+        points = X[pool]
+    else:
+        columns = sample(X.shape[1], _SEARCHED_COLUMNS, seed)
+        points = X[np.ix_(pool, columns)].astype(np.float64)
+    places = np.searchsorted(pool, rows)
+    distances = Manhattan().block(points[places], points)
+    distances[np.arange(len(rows)), places] = np.inf
+    return pool[distances.argmin(axis=1)]

@@ -39,25 +39,43 @@ for start in times:
     signs = np.repeat([1, -1], both.size // 2)
     exact.append(np.abs(np.bincount(bins, signs)).sum())
 
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
-left.imshow(photo)
-left.axhspan(0, WINDOW, color="white", alpha=0.3)
-left.axvline(halves[0].shape[1], color="white", linestyle=":")
-left.text(10, WINDOW / 2, "first window", color="white", va="center")
-left.set(title="The stream, read from the top", ylabel="Row")
-left.set_xticks([160, 480], ["site 1", "site 2"])
-low, high = np.transpose([l1_interval(d, K) for d in estimated])
-right.fill_between(times, low, high, alpha=0.25, label="95% interval")
-right.plot(times, estimated, label="sketch")
-right.plot(times, exact, "k--", label="exact")
-right.set(
-    title="Change in the window's colour counts",
-    xlabel="Newest row in the window",
-    ylabel="L1 distance from the first window",
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(10, 4.4), sharey=True, width_ratios=[4, 3], layout="constrained"
 )
-right.legend()
+figure.suptitle(f"{K} numbers track how far a stream's colours have drifted")
+left.imshow(photo, aspect="auto")
+left.axvline(halves[0].shape[1], color="white", linestyle=":")
+left.set(title="The stream: pixels arrive from the top down", ylabel="Row of pixels")
+left.set_ylim(len(photo), 0)
+left.set_xticks([160, 480], ["seen by site 1", "seen by site 2"])
+
+# The distance is at most twice the window's pixels, when no colour is shared.
+percent = 100 / (2 * colours[:WINDOW].size)
+newest = np.minimum(np.add(times, 6), len(colours))
+low, high = percent * np.array(l1_interval(estimated, K))
+right.plot(percent * np.array(exact), newest, "k--", label="exact")
+right.plot(percent * np.array(estimated), newest, label="from the sketches")
+right.fill_betweenx(newest, low, high, alpha=0.25, label="its 95% interval")
+right.set(
+    title="Drift of the window that ends at each row",
+    xlabel="L1 distance between colour counts, % of its maximum",
+)
+right.legend(loc="lower left")
+
+shown = 20  # one later window, and its point on the curve
+for top, name, color in [
+    (0, "first window: the reference", "white"),
+    (newest[shown] - WINDOW, "a later window", "cyan"),
+]:
+    frame = {"fill": False, "color": color, "linewidth": 2}
+    left.add_patch(plt.Rectangle((2, top + 1), photo.shape[1] - 6, WINDOW, **frame))
+    left.text(12, top + WINDOW / 2, name, color=color, va="center", weight="bold")
+point = percent * estimated[shown], newest[shown]
+arrow = {"arrowstyle": "->"}
+right.annotate("that later window", point, (8, point[1]), va="center", arrowprops=arrow)
 plt.show()
 
 # %%
 # The distance climbs as the window leaves its first rows and meets the flower, and the
-# sketch follows it.
+# sketch follows it. One matrix serves all the windows, so the errors of neighbouring
+# estimates are alike.

@@ -94,12 +94,19 @@ class _SmallestSketch:
         good = np.flatnonzero(scores >= self.min_score)
         if len(good):
             return int(good[np.lexsort((-scores[good], sizes[good]))[0]])
+        best = int(np.nanargmax(scores))
+        advice = "Add larger sketches to the grid, or lower min_score."
+        if (sizes[~np.isnan(scores)] > sizes[best]).any():
+            advice = (
+                "Larger sketches in the grid scored no better, so more size is "
+                "unlikely to help. Lower min_score, or tune the other parameters."
+            )
         warnings.warn(
             f"No candidate reaches min_score={self.min_score:g}; taking the best, at "
-            f"{np.nanmax(scores):.4g}. Add larger sketches to the grid.",
+            f"{scores[best]:.4g}. {advice}",
             stacklevel=2,
         )
-        return int(np.nanargmax(scores))
+        return best
 
     def _scores(self, results: Mapping[str, Any]) -> Array:
         names = [
@@ -127,7 +134,7 @@ class _SmallestSketch:
             zip(*(self._values(candidates, *d) for d in defaults.items()), strict=True)
         )
         if len(set(sizes)) == 1 and len(set(promises)) > 1:
-            # Every law orders promises much as this one does.
+            # Only the order of the sizes matters, and all estimates give much the same.
             return np.array(
                 [l1_min_dim(10_000, eps=e, eta=h, delta=d) for e, h, d in promises]
             )

@@ -62,12 +62,16 @@ def test_named_sizes_are_compared_by_what_they_resolve_to():
     assert search.best_params_ == {"n_components": "certified"}
 
 
-def test_the_best_is_taken_with_a_warning_if_none_is_good_enough():
+@pytest.mark.parametrize(
+    ("last", "advice"),
+    [(np.nan, "Add larger sketches"), (0.4, "no better"), (0.5, "no better")],
+)
+def test_the_best_is_taken_with_advice_if_none_is_good_enough(last, advice):
     results = {
         "params": [{"n_components": k} for k in (4, 8, 16)],
-        "mean_test_score": [0.2, 0.5, np.nan],
+        "mean_test_score": [0.2, 0.5, last],
     }
-    with pytest.warns(UserWarning, match="No candidate reaches"):
+    with pytest.warns(UserWarning, match=f"No candidate reaches.*{advice}"):
         assert smallest_sketch(0.9)(results) == 1
 
 

@@ -1,4 +1,8 @@
-"""Choose an origin from a sample of the rows."""
+"""Choose a point to subtract from every row before it is sketched.
+
+Distances do not change when all rows move alike. But a large offset that they share
+would use up the digits of float32 sketches, and leave none for their differences.
+"""
 
 import numpy as np
 import scipy.sparse as sp
@@ -7,15 +11,17 @@ from skl1proj._rows.matrix import Center
 from skl1proj._rows.reading import sample, take, used_columns
 from skl1proj._typing import Data
 
-_CENTER_ROWS = 31
-_HARMLESS_OFFSET = 4  # times the spread: it costs two bits, and centring costs a copy
+_CENTER_ROWS = 31  # a rough centre is enough; an odd count makes a median a data value
+
+# An offset of up to this many times the rows' distance from their centre is left in.
+# It costs only two bits of precision, and subtracting it would cost a copy of the rows.
+_HARMLESS_OFFSET = 4
 
 
 def central_point(X: Data, seed: int) -> Center:
-    """Return the coordinate-wise median of a few rows, or 0 if they spread as widely.
+    """Return the coordinate-wise median of a few rows, or 0 if that is near enough.
 
-    Subtracting it keeps a large common offset from using up the digits of float32
-    sketches. A median is mostly zero for sparse data, and exact for whole numbers.
+    A median is mostly zero for sparse data, and exact for whole numbers.
     """
     rows = take(X, sample(X.shape[0], _CENTER_ROWS, seed))
     if sp.issparse(rows):
@@ -26,6 +32,6 @@ def central_point(X: Data, seed: int) -> Center:
         columns = np.arange(rows.shape[1])
     median = np.sort(rows, axis=0)[len(rows) // 2].astype(np.float64)
     with np.errstate(over="ignore"):
-        spread = np.median(np.abs(rows - median).sum(axis=1))
-        kept = (median != 0) & (np.abs(median).sum() > _HARMLESS_OFFSET * spread)
+        radius = np.median(np.abs(rows - median).sum(axis=1))
+        kept = (median != 0) & (np.abs(median).sum() > _HARMLESS_OFFSET * radius)
     return columns[kept].astype(np.int64), median[kept]

@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skl1proj._parallel import configured
 from skl1proj._typing import Array, Data
-
-__all__ = ["configured", "partitions", "pieces"]
 
 
 def partitions(X: Any) -> list[tuple[slice, Any]]:

@@ -2,6 +2,9 @@
 
 The matrix has one row for each feature, which is a pure function of the seed and the
 feature's number. So any part of it can be generated when and where it is needed.
+
+`SeededMatrix` is the interface. `RandomMatrix`, here, is the dense kind, and
+`SparseMatrix`, in `sparse_matrix`, has only a few entries for each feature.
 """
 
 import math
@@ -33,8 +36,8 @@ _BLOCK_BYTES = 2**25  # the most for one temporary array
 _ROW_BLOCK_BYTES = 2**22  # for sparse rows and their sums, which then stay in the cache
 _BLOCK_PRODUCTS = 2**33  # a fraction of a second of matrix multiplication
 
-# Sparse rows are multiplied by a panel, a run of the matrix's columns, at a time. Each
-# panel reads all their entries again, so it is at least this wide.
+# A *panel* is some consecutive columns of the matrix. Sparse rows are multiplied by one
+# panel at a time, and are read again for each, so a panel is at least this wide.
 _LEAST_PANEL = 32
 _SORTED_BYTES = 2**28  # for a block of sparse rows while it is sorted by feature
 _BYTES_TO_SORT = 64  # for each of its entries
@@ -79,8 +82,8 @@ class SeededMatrix(ABC):
     ) -> Data:
         """Return ``(X - center) @ matrix``, lazily for a Dask array.
 
-        `watch` is shown the rows and their sketches, once they are computed. `names`
-        are those of the columns, for messages.
+        `watch` is called with the rows and their sketches, once those are computed.
+        `label` names the progress bar, and `names` the columns in error messages.
         """
         dtype = dtype or float_type(X)
         if is_dask(X):
@@ -231,7 +234,9 @@ class RandomMatrix(SeededMatrix):
             n_features = self._multiply_generating(X, center, out, n_jobs, label)
             slabs.count_discarded(8 * n_features * shape[1])
         else:
-            sum_by_rows(partial(gather, stored), shape[1], X, center, out, n_jobs, label)
+            sum_by_rows(
+                partial(gather, stored), shape[1], X, center, out, n_jobs, label
+            )
 
     def _generate_whole(self, shape: tuple[int, int], n_jobs: int | None) -> Array:
         matrix = aligned(shape, np.dtype(float))
@@ -318,7 +323,7 @@ def sum_by_rows(
 
 
 def dense_origin(X: Array, center: Center | None, dtype: DTypeLike) -> Array:
-    """Write out a centre, in a type that loses no digits of X or of the result."""
+    """Return the centre as a dense row, in a type as precise as X and the result."""
     origin = np.zeros(X.shape[1], float if X.dtype == float else dtype)
     if center is not None:
         origin[center[0]] = center[1]
@@ -331,7 +336,7 @@ def centered_entries(X: Data, center: Center | None) -> float:
 
 
 def subtract(X: Data, center: Center | None) -> Data:
-    """Return sparse rows less a point, which costs an entry for each of its own."""
+    """Subtract a point from sparse rows. Each row gains the non-zeros of the point."""
     if center is None:
         return X
     n, (columns, values) = X.shape[0], center

@@ -1,7 +1,8 @@
 """Remember slabs of the last few random matrices, within `working_memory`.
 
-A *slab* is a run of a matrix's rows. To generate an entry costs as much as to multiply
-about a hundred rows by it, so small batches would spend all their time generating.
+A *slab* is some consecutive rows of a matrix. Generating an entry costs as much as
+multiplying about a hundred rows of data by it. So without this cache, calls on small
+batches would spend all their time generating.
 
 There is no lock, because a fork could inherit it while it is held. At worst, two
 threads make the same slab.
@@ -13,7 +14,9 @@ from typing import Any
 from sklearn import get_config
 
 _MATRICES = 4  # enough for the few projections of a pipeline to take turns
-_ON_TRIAL = 2**26  # the bytes kept of a matrix that may never be used again
+_FIRST_USE_BYTES = (
+    2**26
+)  # the most that is kept of a matrix that may never be used again
 
 # Sparse rows generate only the part of a matrix that they touch. It is stored whole
 # once they have generated this many times its size. So storing never adds more than
@@ -21,7 +24,7 @@ _ON_TRIAL = 2**26  # the bytes kept of a matrix that may never be used again
 _USES_BEFORE_STORING = 2
 
 Slab = Any
-"""A run of a matrix's rows, in any form that states its size as `nbytes`."""
+"""Consecutive rows of a matrix, in any form that states its size as `nbytes`."""
 
 
 class _Kept(dict[int, Slab]):
@@ -37,8 +40,8 @@ class Slabs:
     """One call's access to the slabs, of up to `size` bytes, of the matrix `key`.
 
     If a matrix does not fit, its first slabs are kept, and each call generates the
-    rest. The first call keeps only a little, unless the caller expects more calls and
-    says that the matrix is `lasting`.
+    rest. The first call keeps only a little, since there may be no second. A caller
+    that expects more calls lifts that limit with `lasting`.
     """
 
     def __init__(self, key: Hashable, size: float, *, lasting: bool) -> None:
@@ -46,7 +49,7 @@ class Slabs:
         self._budget = get_config()["working_memory"] * 2**20 - 2 * size
         self._room = self._budget
         if own is None and not lasting:
-            self._room = min(self._budget, _ON_TRIAL)
+            self._room = min(self._budget, _FIRST_USE_BYTES)
         self._own = _kept[key] = _Kept() if own is None else own
         for old in list(_kept)[:-_MATRICES]:
             _kept.pop(old, None)

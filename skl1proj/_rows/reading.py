@@ -18,7 +18,7 @@ def take(X: Data, rows: slice | Array) -> Data:
 
 
 def sample(n_rows: int, count: int, seed: int) -> Array:
-    """Pick one row from each of `count` even runs of rows, or all if they are few."""
+    """Draw one row from each of `count` equal strata, or take all if they are few."""
     if n_rows <= count:
         return np.arange(n_rows, dtype=np.intp)
     edges = np.arange(count + 1, dtype=np.int64) * n_rows // count
@@ -43,12 +43,15 @@ def used_columns(X: Data) -> tuple[Array, Data]:
 
 
 def block_bytes(most: int) -> float:
-    """Return the size of a temporary: `most`, or what `working_memory` allows."""
+    """Return the bytes that one temporary array may take, which are at most `most`.
+
+    Several such arrays are alive at once, so each gets a quarter of `working_memory`.
+    """
     return min(most, get_config()["working_memory"] * 2**20 / 4)
 
 
 def thread_bytes(most: int, n_jobs: int | None) -> float:
-    """Return the size of a temporary of which each thread holds one."""
+    """Return the bytes for a temporary array of which each thread holds one."""
     threads = n_threads(n_jobs)
     return block_bytes(most * threads) / threads
 

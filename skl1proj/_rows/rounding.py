@@ -1,7 +1,8 @@
 """Warn when rows lie so far from the origin that their sketches are mostly rounding.
 
-A component of a sketch is about as large as its row's norm, and is rounded in
-proportion. The difference of two is only as large as the rows' distance.
+A component of a sketch is about as large as its row's norm, and its rounding error is
+in proportion to that. The difference of two sketches is only as large as the distance
+between their rows. So a distance that is tiny beside the norms is lost.
 """
 
 from dataclasses import dataclass
@@ -15,12 +16,19 @@ from skl1proj._rows.matrix import Center, subtract
 from skl1proj._rows.reading import used_columns
 from skl1proj._typing import Array, Data
 
+# The check runs in every `transform`, so it looks at just this many rows, and at this
+# many components of their sketches. An offset that matters shows in most of them.
 _ROWS = 16
 _COMPONENTS = 8
 
-# A distance must be this many machine epsilons of the rows' norm. There, rounding moves
-# its estimate by a few percent.
+# A distance counts as lost below this many machine epsilons times the rows' norm. At
+# that limit, rounding moves its estimate by a few percent.
 _LEAST_GAP = 256
+
+# Sketches only show the norms and distances roughly, so the quick look at them is wide:
+# it suspects rounding if this share of their gaps is within this many times the limit.
+_SUSPECT_SHARE = 0.25
+_SUSPECT_GAP = 8 * _LEAST_GAP
 
 
 @dataclass(frozen=True)
@@ -36,26 +44,28 @@ class RoundingCheck:
         """Check the rows only if their sketches look alike, which is quick to see."""
         if len(sketches) < 2:
             return
-        some = np.sort(sketches[_spread(len(sketches)), :_COMPONENTS], axis=0)
-        blur = np.abs(some[1:]) * (8 * _LEAST_GAP * np.finfo(self.dtype).eps)
-        if 4 * np.count_nonzero(some[1:] - blur <= some[:-1]) >= blur.size:
+        some = np.sort(sketches[_evenly_spaced(len(sketches)), :_COMPONENTS], axis=0)
+        limits = np.abs(some[1:]) * (_SUSPECT_GAP * np.finfo(self.dtype).eps)
+        n_close = np.count_nonzero(some[1:] - limits <= some[:-1])
+        if n_close >= _SUSPECT_SHARE * limits.size:
             self.on_rows(X)
 
     @np.errstate(all="ignore")
     def on_rows(self, X: Data, sketches: Array | None = None) -> None:
-        """Warn if rounding blurs the distance to a similar row, for half the rows.
+        """Warn if half of the sampled rows lose their distance to a similar row.
 
         It ignores `sketches`, so that it can stand in for `on_sketches`.
         """
         if X.shape[0] < 2:
             return
-        columns, rows = self._centered(X[_spread(X.shape[0])])
+        columns, rows = self._centered(X[_evenly_spaced(X.shape[0])])
         sums = rows.sum(axis=1)
         order = sums.argsort()  # rows with one offset come together
-        # Most data is cleared by this: for p >= 1, no gap is less than its sum implies.
+        # A shortcut that clears most data. For p >= 1, two rows whose sums differ by
+        # more than `limit` are far enough apart.
         least = _LEAST_GAP * float(np.finfo(self.dtype).eps)
-        blur = least * rows.shape[1] * max(float(rows.max()), -float(rows.min()))
-        if self.p >= 1 and 2 * (np.diff(sums[order]) > blur).sum() >= len(rows):
+        limit = least * rows.shape[1] * max(float(rows.max()), -float(rows.min()))
+        if self.p >= 1 and 2 * (np.diff(sums[order]) > limit).sum() >= len(rows):
             return
         rows = rows[order]
         peaks = np.abs(rows[1:]).max(axis=1, keepdims=True, initial=0)
@@ -91,5 +101,5 @@ class RoundingCheck:
         )
 
 
-def _spread(n_rows: int) -> slice:
+def _evenly_spaced(n_rows: int) -> slice:
     return slice(None, None, -(-n_rows // _ROWS))

@@ -1,4 +1,9 @@
-"""Bias factors: each raw estimate of Li, Hastie and Church is divided by its own."""
+"""The bias of each raw estimate, as a factor. Dividing by it removes the bias.
+
+Throughout this package, "Li, n" is equation n of Li, Hastie and Church, "Nonlinear
+Estimators and Tail Bounds for Dimension Reduction in l1 Using Cauchy Random
+Projections" (JMLR 8, 2007).
+"""
 
 import math
 from functools import lru_cache
@@ -38,6 +43,7 @@ def median_bias(k: int) -> float:
     a = (k + 1) // 2
     # By symmetry tan(pi T / 2) may be replaced by 1 / sin(pi T). With T = expit(-2z)
     # the weight is cosh(z) ** -2a, and the trapezoid rule converges geometrically.
+    # The grid ends where the integrand has fallen to exp(-44), below rounding.
     z = np.arange(0, math.acosh(math.exp(22 / (a - 1))), 0.2 / math.sqrt(a))
     weights = np.exp(-2 * a * np.log1p(2 * np.sinh(z / 2) ** 2))
     weights[0] /= 2

@@ -1,4 +1,4 @@
-"""Tails of the corrected geometric mean. Each function is a `Tail`.
+"""Tails of the bias-corrected geometric mean. Each function is a `Tail`.
 
 The sum S of k values ln|x / d| is symmetric about 0, and by Li (34) its moment
 generating function is cos(pi s / 2) ** -k for |s| < 1.
@@ -50,10 +50,11 @@ def _survival(k: int, mean: float) -> float:
     saddle = math.atan(mean / _HALF_PI) / _HALF_PI
     real = max(saddle, 0.5 / math.sqrt(k))  # clear of the pole at 0
     cosine = math.cos(_HALF_PI * real)
-    # The trapezoid rule adds copies of the tilted law, 2 pi / step apart. This period
-    # outruns its left tail, its right tail and its bulk, each by about exp(-40).
-    spread = _HALF_PI * math.sqrt(k) / cosine
-    step = 2 * math.pi / ((40 + exponent) / real + 50 / (1 - real) + 10 * spread)
+    # The trapezoid rule suffers from aliasing: it adds shifted copies of the tilted
+    # law, 2 pi / step apart. The three terms of that period keep the left tail, the
+    # right tail and the bulk of the next copy below about exp(-40) of the result.
+    deviation = _HALF_PI * math.sqrt(k) / cosine
+    step = 2 * math.pi / ((40 + exponent) / real + 50 / (1 - real) + 10 * deviation)
     stop = math.asinh(cosine * math.sqrt(math.expm1(80 / k))) / _HALF_PI
     s = real + 1j * np.arange(0, stop, step)
     terms = (np.exp(-k * (np.log(np.cos(_HALF_PI * s)) + s * mean)) / s).real

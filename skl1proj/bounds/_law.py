@@ -1,4 +1,10 @@
-"""From the tails of one estimate to probabilities, sketch sizes and intervals."""
+"""From the tails of one estimate to probabilities, sketch sizes and intervals.
+
+The tails give the probability that one pair misses eps. The promise on many pairs holds
+if that is small enough: by the union bound for every pair, or by Markov's inequality
+for a share of them. A size is found by bisection on k, and an interval by inverting
+the tails.
+"""
 
 import math
 from bisect import bisect_left
@@ -21,6 +27,7 @@ Interval = tuple[float | NDArray[np.float64], float | NDArray[np.float64]]
 
 _LEAST_PROBABILITY = 1e-290  # tails are accurate down to here
 _IRREGULAR_SIZES = 8  # a bias correction can make the first few tails rise with k
+# The values of eps that an error message may suggest: two digits each, ascending.
 _EPS_CHOICES = [n / 10**digits for digits in range(17, 1, -1) for n in range(10, 100)]
 
 
@@ -115,14 +122,14 @@ def smallest_size(
 
 @lru_cache(maxsize=1024)
 def _min_dim(law: Law, eps: float, budget: float) -> int:
-    knobs = "eta or delta" if law.distance is None else "distance, eta or delta"
+    parameters = "eta or delta" if law.distance is None else "distance, eta or delta"
     return smallest_size(
         law._failure,
         eps,
         budget,
         least=law.least,
         most=law.most,
-        last_resort=f"Raise {knobs}.",
+        last_resort=f"Raise {parameters}.",
     )
 
 

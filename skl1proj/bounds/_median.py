@@ -1,4 +1,4 @@
-"""The exact tail of the corrected median, from the law of order statistics."""
+"""The exact tail of the bias-corrected median, from the law of order statistics."""
 
 import math
 

@@ -1,7 +1,8 @@
-"""Approximate tails of the corrected MLE. Each function is a `Tail`.
+"""Approximate tails of the bias-corrected maximum likelihood estimate (MLE).
 
-Both laws have mean 1 and the variance 2/k + 3/k**2 of Li (63). Neither is the true
-law, so the Chernoff bounds under them are no guarantee either.
+Its law is not known. An inverse Gaussian or a gamma law stands in for it, with mean 1
+and the variance 2/k + 3/k**2 of Li (63). So even the Chernoff bounds under those two
+laws are no guarantee. Each function of k is a `Tail`.
 """
 
 import math

@@ -24,9 +24,10 @@ def block_edges(k: int, n_blocks: int) -> NDArray[np.int64]:
 def sign_blocks(k: int) -> int:
     """Return s for a matrix of signs. Stored sketches need it never to change.
 
-    Two features then share about s² / k = 0.3 components. Each one that they share
-    moves the squared distance of their one-hot rows by 1 / s, and at the default
-    promise it takes three to pass `eps`. That is rarer than a Gaussian matrix's miss.
+    Two features then share s² / k = 0.3 components on average. Each shared component
+    changes the squared distance of their one-hot rows by a share 1 / s. With the
+    default eta and delta, it takes three such changes in one direction to exceed `eps`.
+    That happens less often than a Gaussian matrix of the same size misses.
     """
     return math.ceil(math.sqrt(3 * k / 10))
 

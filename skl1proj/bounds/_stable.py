@@ -10,8 +10,9 @@ from scipy.special import loggamma
 
 from skl1proj.bounds._xi import xi
 
-_STEP = 0.125  # of the grid of log |X|, on which all is smooth
-_REACH = 30.0  # log d beyond which mu has its limiting forms
+_STEP = 0.125  # of the grid in log |X|; the density and xi are smooth on that scale
+_REACH = 30.0  # where |log d| is larger, the asymptotic forms of mu are used
+_GRID_SIZE = 640  # log |X| from -40 to 40, beyond which its density is negligible
 
 
 def _log_moment(s: complex | NDArray, p: float) -> NDArray:
@@ -31,10 +32,9 @@ def _log_distance(p: float) -> Callable[[NDArray], NDArray]:
     from scipy.interpolate import CubicSpline
 
     # E|X|**(it) is the characteristic function of log |X|: invert it for the weights.
-    size = 640
-    frequencies = 2 * np.pi * np.fft.rfftfreq(size, _STEP)
-    weights = np.fft.irfft(np.exp(_log_moment(-1j * frequencies, p)), size)
-    logs = np.fft.fftfreq(size, 1 / (size * _STEP))
+    frequencies = 2 * np.pi * np.fft.rfftfreq(_GRID_SIZE, _STEP)
+    weights = np.fft.irfft(np.exp(_log_moment(-1j * frequencies, p)), _GRID_SIZE)
+    logs = np.fft.fftfreq(_GRID_SIZE, 1 / (_GRID_SIZE * _STEP))
     log_d = np.arange(-_REACH, _REACH + _STEP, _STEP)
     mu = xi(np.exp(log_d[:, None] + logs)) @ weights
     return CubicSpline(np.log(mu), log_d, extrapolate=False)

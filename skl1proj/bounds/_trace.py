@@ -6,10 +6,11 @@ from skl1proj._checks.params import check_option, check_real
 
 from ._law import smallest_size
 
-# The factor by which each probe law widens the Gaussian exponential bound. A Gaussian
-# probe's error, averaged over its length, is a spherical probe's error. Its
-# off-diagonal part, averaged over the sizes of its entries, is 2 / pi times a sign
-# probe's. Jensen's inequality then carries the moment generating function over.
+# The exponential bound is proved for Gaussian probes. It holds for the others with the
+# error multiplied by this factor, by Jensen's inequality on the moment generating
+# function. Average a Gaussian probe's error over the probe's length, and you get a
+# spherical probe's error. Average its off-diagonal part over the magnitudes of the
+# probe's entries, and you get 2 / pi times a Rademacher probe's error.
 _WIDENING = {"gaussian": 1.0, "sphere": 1.0, "rademacher": math.pi / 2}
 
 

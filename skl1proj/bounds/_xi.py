@@ -1,4 +1,10 @@
-"""Casey's function xi, its mean mu under the Cauchy law, and the inverse of mu."""
+"""Casey's function xi, its mean mu under the Cauchy law, and the inverse of mu.
+
+The source is Casey, "Linear Dimension Reduction Approximately Preserving a Function of
+the 1-Norm". His metric rho is the mean of xi over the absolute differences of two
+sketches. Its expectation is mu(d) for rows at distance d, so mu_inverse(rho) estimates
+the distance.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

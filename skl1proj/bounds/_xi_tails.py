@@ -13,14 +13,15 @@ from ._geometric_mean import log_rate
 from ._xi import mu
 
 _MAX_TILT = 0.95  # E exp(s xi) is infinite from s = 1; any smaller s gives a bound
-_STEP = 0.25
+_STEP = 0.25  # of the trapezoid rule in ln|x|, whose error is near exp(-pi**2 / step)
 
 
 def chernoff_tail(k: int, ratio: float, side: int, *, distance: float) -> float:
     """Return Chernoff's bound at the worst distance.
 
-    The exponent rises with d and may then fall to its limit, where xi is a logarithm.
-    So it is least at one end of the range. That shape is checked numerically.
+    As d grows, Chernoff's exponent rises, and may then fall to its limit for large d,
+    where xi acts as a logarithm. So the worst distance is `distance` or infinity. That
+    shape is checked numerically, not proved.
     """
     limit = log_rate(side * math.log(ratio))
     return math.exp(-k * min(limit, chernoff_rate(ratio, side, distance)))

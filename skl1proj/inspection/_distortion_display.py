@@ -7,8 +7,10 @@ import numpy as np
 from skl1proj._checks.params import check_real, import_extra
 from skl1proj.inspection._pairs import Measurement, measure_valid, projection_input
 
-_MOST_SKEW = 50  # past this, a few wild rows would squeeze the others into a corner
-_MOST_POINTS = 5_000
+# If the largest distance is this many times the median, the axes turn logarithmic.
+# Otherwise a few outlying rows would squeeze the others into a corner.
+_MOST_SKEW = 50
+_MOST_POINTS = 5_000  # more would hide each other in the scatter plot
 
 
 class DistortionDisplay:

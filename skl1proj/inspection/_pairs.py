@@ -23,9 +23,9 @@ from skl1proj.inspection._kernels.columns import add_powers
 from skl1proj.inspection._sketcher import Sketcher
 from skl1proj.metrics._exact import paired_distances
 
-SAMPLED_PAIRS = 5_000
-_ROWS_COUNTED_WHOLE = 500
-_CACHED_VALUES = 2**17  # differences of sketches that stay in the second cache
+SAMPLED_PAIRS = 5_000  # they measure a share near 95% with a standard error of 0.3%
+_ROWS_COUNTED_WHOLE = 500  # up to here, all pairs are measured: at most 124,750
+_CACHED_VALUES = 2**17  # differences of sketches that stay in the L2 cache
 _BRIEF_TASK = 2**26  # differences of values that take a fraction of a second
 
 
@@ -41,7 +41,7 @@ class Pairs:
         return len(self.first)
 
     def thinned(self, count: int) -> "Pairs":
-        """Keep about `count` pairs, evenly spread."""
+        """Keep about `count` pairs, at even steps through the list."""
         step = max(1, len(self) // count)
         return Pairs(self.first[::step], self.second[::step], False)
 
@@ -76,7 +76,7 @@ class Measurement:
     complete: bool
 
     def preserved(self, eps: float) -> int:
-        """Count the pairs within 1 ± eps. Identical rows are, whatever the rounding."""
+        """Count the pairs within 1 ± eps. Pairs of identical rows always count."""
         close = np.abs(self.estimated - self.true) <= eps * self.true
         return int(np.count_nonzero(close | (self.true == 0)))
 
@@ -85,7 +85,7 @@ class Measurement:
         return self.preserved(eps) / len(self.true) if len(self.true) else 1.0
 
     def interval(self, eps: float, delta: float) -> tuple[float, float]:
-        """Bracket the share among all pairs, with confidence 1 - delta."""
+        """Give an interval for the share among all pairs, at confidence 1 - delta."""
         if self.complete:
             return self.share(eps), self.share(eps)
         low, high = clopper_pearson(self.preserved(eps), len(self.true), delta)
@@ -102,12 +102,13 @@ def _measure_sizes(
 ) -> Iterator[tuple[Array, int, Measurement]]:
     """Measure the pairs, part by part, at each of the ascending `sizes`.
 
-    Yield the places of some pairs, a position in `sizes`, and the measurement.
+    For each part and size, yield the indices of the part's pairs, the index of the
+    size, and the measurement. `sketches` are those of all of X, if they are at hand.
     """
     sketcher.distance.check_width(int(sizes[0]))
     room = block_bytes(2**27) / 8  # in values
     width = entries_per_row(take(X, slice(0, 1)) if is_dask(X) else X)
-    # The rows of a part must be held too, unless they can be read where they lie.
+    # A part holds the sketches of its rows. From a Dask array, it holds the rows too.
     most = room / max(int(sizes[-1]), width if is_dask(X) else 1)
     for part in _parts(pairs, max(2, int(most)) if sketches is None else X.shape[0]):
         in_rows = in_sketches = np.array([pairs.first[part], pairs.second[part]])
@@ -127,7 +128,7 @@ def _measure_sizes(
 
 
 def _true_distances(sketcher: Sketcher, X: Data, pairs: Array) -> Array:
-    """Compute the distances between the rows of X that two rows of `pairs` name."""
+    """Compute the distance from ``X[pairs[0, i]]`` to ``X[pairs[1, i]]``, for all i."""
     p, n_jobs, (first, second) = sketcher.norm, sketcher.n_jobs, frozen(pairs, np.uintp)
     out = np.zeros(len(first))
 
@@ -137,7 +138,7 @@ def _true_distances(sketcher: Sketcher, X: Data, pairs: Array) -> Array:
     by_column = isinstance(X, np.ndarray) and np.isfortran(X) and X.dtype in FLOATS
     if by_column and p in (1, 2):
         run(fill, blocks(len(out), _BRIEF_TASK / X.shape[1], n_jobs), n_jobs)
-    # The usual loop does the rest, and refuses sums that underflow or overflow.
+    # The general loop takes the other layouts, and sums that underflow or overflow.
     rest = ~((out > 1e-290) & (out < np.inf))
     out **= 1 / p
     out[rest] = paired_distances(X, X, pairs[0, rest], pairs[1, rest], p, n_jobs)
@@ -147,7 +148,7 @@ def _true_distances(sketcher: Sketcher, X: Data, pairs: Array) -> Array:
 def _estimate_sizes(
     sketcher: Sketcher, sketch: Callable[[int], Array], pairs: Array, sizes: Any
 ) -> Iterator[tuple[int, Array]]:
-    """Yield each position in `sizes`, with the estimates for two rows of `pairs`."""
+    """Yield each index into `sizes`, with the estimates for the pairs at that size."""
     sizes, prefix_factor = [int(k) for k in sizes], sketcher.prefix_factor
     if prefix_factor is None:
         found = (_estimate(sketcher, sketch(k), pairs, [k])[0] for k in sizes)
@@ -195,12 +196,13 @@ def _parts(pairs: Pairs, most: int) -> Iterator[Array]:
     if min(high.max() + 1, 2 * len(pairs)) <= most:
         yield np.arange(len(pairs))
         return
-    # In this order, half of the room holds a run of rows while their partners pass.
+    # Sort the pairs by a group of `most // 2` lower rows, and then by their higher row.
+    # A part then holds one such group, and a run of the rows that it is paired with.
     order = np.lexsort((high, low // (most // 2)))
     rows, start = np.column_stack([low, high])[order], 0
     while start < len(pairs):
         span = most
-        while True:  # look ever further ahead, for the first row too many
+        while True:  # double the span until it involves more than `most` rows
             firsts = np.unique(rows[start : start + span], return_index=True)[1]
             if len(firsts) > most or start + span >= len(pairs):
                 break
@@ -213,7 +215,7 @@ def _parts(pairs: Pairs, most: int) -> Iterator[Array]:
 def count_preserved(
     projection: Any, X: Data, pairs: Pairs, sizes: Array, eps: float
 ) -> Array:
-    """Count the preserved pairs at each of the ascending sizes, from one matrix."""
+    """Count the preserved pairs at each of the ascending sizes, with one seed."""
     counts = np.zeros(len(sizes), np.int64)
     sketcher = projection.__sketcher__()
     for _, position, measured in _measure_sizes(sketcher, X, pairs, sizes):

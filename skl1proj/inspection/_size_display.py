@@ -26,9 +26,9 @@ class SketchSizeDisplay:
     measured : ndarray of shape (n_sizes,)
         The preserved share at each.
     predicted : ndarray of shape (n_sizes,), default=None
-        The mean share over random matrices, by the estimate's law. Where the law is a
-        bound, as for xi, the true mean lies above it. For a `density` below 1, it is
-        the dense matrix's.
+        The share that `skl1proj.bounds` predicts, as a mean over random matrices.
+        Where only a bound is known, as for xi, the true mean lies above it. For a
+        `density` below 1, this is the prediction for the dense matrix.
     eps : float
         The tolerance.
     target : float, default=None
@@ -41,7 +41,7 @@ class SketchSizeDisplay:
     figure_ : matplotlib Figure
         Their figure.
     line_, predicted_line_ : matplotlib Line2D
-        The curves. The second is None if there is no law.
+        The curves. The second is None if there is no prediction.
 
     Examples
     --------
@@ -91,7 +91,8 @@ class SketchSizeDisplay:
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             At least two rows of data.
         n_components : sequence of int, default=None
-            The sizes, which may exceed the fitted one. None means 25 up to it.
+            The sizes, which may exceed the fitted one. None means 25 sizes, from a 32nd
+            of the fitted one up to the whole.
         eps : float, default=None
             The tolerance. None means the projection's own.
         ax : matplotlib Axes, default=None

@@ -21,10 +21,11 @@ class Sketcher:
     sketch: Callable[[Data, int], Array]
     """Sketch validated rows with a given number of components, k."""
     prefix_factor: Callable[[int, int], float] | None
-    """The factor on distances that makes the first k components of a sketch of a
-    larger size stand for the sketch of size k; a function of k and that size. It is
-    None if each size has a matrix of its own."""
+    """With a dense matrix, the first k components of a sketch of size n are the sketch
+    of size k, up to a factor. This gives that factor from k and n. It is None for a
+    sparse matrix, whose sizes are unrelated."""
     least_size: int
+    """The least k from which a distance can be estimated."""
 
     distance: SketchDistance
     """Estimates, from two sketches, the Lp distance between their rows."""

@@ -1,4 +1,10 @@
-"""What the random projections share."""
+"""What the random projections share.
+
+A projection multiplies rows by a random matrix, and a row of the product is a *sketch*.
+The matrix follows from a seed, so `fit` has little to learn: it resolves the seed,
+looks at the data where a setting depends on it, and chooses the size. A subclass says
+which matrix to use, and how to estimate a distance from two sketches.
+"""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -23,7 +29,8 @@ from skl1proj.inspection._sketcher import Sketcher
 from skl1proj.metrics._distance import SketchDistance
 from skl1proj.metrics._estimates import pairwise_sketches
 
-MAX_MATRIX_ENTRIES = 2**28
+MAX_MATRIX_ENTRIES = 2**28  # 2 GiB in float64
+_MAX_DISPLAYED_ENTRIES = 2**20  # few enough to build whenever the estimator is shown
 
 
 class MatrixTooLargeError(ValueError, AttributeError):
@@ -63,10 +70,10 @@ class BaseProjection(
         """Return the distance that turns sketches into the data's units."""
 
     def _keep_settings(self) -> None:
-        """Copy the parameters that define the sketches, out of reach of set_params."""
+        """Copy the parameters that define the sketches, so `set_params` leaves them."""
 
-    def _fit_units(self, X: Data) -> None:
-        """Learn what must be known of the data before a size is chosen."""
+    def _fit_data_settings(self, X: Data) -> None:
+        """Choose the settings that depend on the data, such as a scale or a density."""
 
     def _fit_report(self, X: Data, sketches: Array | None) -> None:
         """Measure the finished projection on the training data."""
@@ -76,11 +83,11 @@ class BaseProjection(
         return None
 
     def _is_sparse(self) -> bool:
-        """Tell whether the matrix is a `SparseMatrix`, and so another at each size."""
+        """Tell whether the matrix is sparse. Each size then has an unrelated matrix."""
         return False
 
     def _prefix_factor(self, k: int, drawn: int) -> float:
-        """Return the ratio of the dense matrix of size k to that of size `drawn`."""
+        """Return the factor that rescales k of `drawn` components as a whole sketch."""
         return 1.0
 
     def _sketch(self, X: Data, k: int, *, watch: bool = False) -> Data:
@@ -123,12 +130,14 @@ class BaseProjection(
         self._forget()
         self._keep_settings()
         self.seed_ = resolve_seed(self.random_state)
-        # The product shows NaN, which saves a pass unless the rows are read before it.
+        # A NaN in X shows in its sketches, so `fit_transform` can skip a pass over X.
+        # That does not work if a size or a scale is measured on X beforehand.
         sampled = self.n_components == "certified" or self._method == "xi"
         X = self._check_data(X, reset=True, ensure_all_finite=sampled or not transform)
         self._dtype = np.dtype(float_type(X)).name
-        self._fit_units(X)
-        # Rounding is quicker to see in the sketches, if there will be any.
+        self._fit_data_settings(X)
+        # Check the rounding on the rows now, unless sketches are about to be made, in
+        # which it is quicker to see. A search for a size needs the warning first.
         early = not is_dask(X) and (self.n_components == "certified" or not transform)
         if early and self.n_components != "precomputed":
             self._rounding_check(X).on_rows(X)
@@ -288,7 +297,9 @@ class BaseProjection(
     def __dir__(self) -> list[str]:
         # scikit-learn reads every listed attribute to display an estimator.
         size = getattr(self, "n_components_", 0) * getattr(self, "n_features_in_", 0)
-        names = set(object.__dir__(self)) - ({"components_"} if size > 2**20 else set())
+        names = set(object.__dir__(self))
+        if size > _MAX_DISPLAYED_ENTRIES:
+            names.discard("components_")
         return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:

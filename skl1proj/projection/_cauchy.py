@@ -1,4 +1,11 @@
-"""Cauchy random projections."""
+"""Cauchy random projections, which keep L1 distances.
+
+A weighted sum of independent Cauchy numbers is Cauchy, and its scale is the L1 norm of
+the weights. So each component of the difference of two sketches is a Cauchy number
+whose scale is the distance between their rows. Estimating that scale is the subject of
+Li, Hastie and Church, "Nonlinear Estimators and Tail Bounds for Dimension Reduction in
+l1 Using Cauchy Random Projections" (JMLR 8, 2007).
+"""
 
 import math
 from typing import Any
@@ -16,7 +23,7 @@ from skl1proj.projection._sized import SizedProjection
 
 
 class L1Projection(SizedProjection):
-    """A projection by Cauchy entries, sized by the law of its `method`."""
+    """A projection by Cauchy entries, sized by the error law of its `method`."""
 
     density: float | str
     _method: str
@@ -29,7 +36,7 @@ class L1Projection(SizedProjection):
         super()._check_params()
         check_real("density", self.density, 0, 1, brackets="(]", also=["auto"])
 
-    def _fit_units(self, X: Data) -> None:
+    def _fit_data_settings(self, X: Data) -> None:
         promise = self.eps, self.eta, self.delta
         self.density_ = choose_density(
             self.density, X, *promise, self.seed_, self.n_jobs
@@ -39,7 +46,7 @@ class L1Projection(SizedProjection):
         return self.density_ < 1
 
     def _cauchy_matrix(self, k: int, factor: float = 1.0) -> SeededMatrix:
-        # Less a hair, so that 0.07 * 100, which rounds to just above 7, gives 7.
+        # 0.07 * 100 rounds to just above 7. The last factor makes its ceiling 7, not 8.
         n_blocks = math.ceil(self.density_ * k * (1 - 1e-12))
         if n_blocks == k:
             return RandomMatrix(self.seed_, k, factor=factor)
@@ -73,29 +80,33 @@ class CauchyRandomProjection(L1Projection):
     Parameters
     ----------
     n_components : int, "auto" or "certified", default="auto"
-        The sketch size. The two names choose it so that, with probability at least
-        1 - `delta`, a share 1 - `eta` of the pairs is within 1 ± `eps`: "auto" on any
-        data, and "certified" for this matrix on the training data.
+        The sketch size. "auto" and "certified" choose it to keep this promise: with
+        probability at least 1 - `delta`, a share 1 - `eta` of the pairs of rows has
+        its distance within a factor 1 ± `eps`. "auto" takes a size from theory, without
+        looking at the rows. "certified" measures this very matrix on the training
+        rows, and usually finds a smaller size.
     eps : float, default=0.2
         The relative error that a pair may have, between 0 and 1.
     eta : float, default=0.05
-        The share of pairs that may miss `eps`. 0 means none of the training pairs.
+        The share of pairs that may err by more. 0 covers every pair of training rows.
     delta : float, default=0.05
         The probability that the promise fails.
     method : str, default="geometric_mean"
-        The estimate; see `~skl1proj.metrics.pairwise_l1_estimates`. "auto" is proved
-        for "geometric_mean" and "median". It is a numerical bound for "xi", on
-        distances of at least ``10 / scale_``, and approximate for "mle". The others
-        do not offer it.
+        How a distance is estimated; see `~skl1proj.metrics.pairwise_l1_estimates`.
+        With the dense matrix, the size from ``n_components="auto"`` is proved for
+        "geometric_mean" and "median". For "xi" it is a numerical bound, which covers
+        distances of at least ``10 / scale_``. For "mle" it is an approximation. The
+        other methods need an integer size, or "certified".
     density : float or "auto", default=1.0
         The share of the matrix's entries that are not zero, in (0, 1]. A low one is
         several times as fast, but holds only for pairs of rows whose difference is
         spread over many features. "auto" measures that on sampled training pairs, and
         takes the least density that keeps the promise for rows like them, or else 1.
-        `fit` warns if a given density is too low. See :ref:`sparse-matrices`.
+        That rests on an approximation, not on a proof. `fit` warns if a given density
+        is too low. See :ref:`sparse-matrices`.
     n_jobs : int, default=None
-        The threads for distances, sparse input and a `density` of up to 0.25. Dense
-        input otherwise uses those of BLAS.
+        The number of threads. It does not apply to dense rows with a `density` above
+        0.25, whose matrix product runs on the threads of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix. An integer gives the same matrix in every release.
 
@@ -158,8 +169,8 @@ class CauchyRandomProjection(L1Projection):
     def _keep_settings(self) -> None:
         self._method = self.method
 
-    def _fit_units(self, X: Data) -> None:
-        super()._fit_units(X)
+    def _fit_data_settings(self, X: Data) -> None:
+        super()._fit_data_settings(X)
         self.scale_ = fit_xi_scale(X, self.seed_) if self._method == "xi" else 1.0
 
     def _matrix(self, k: int) -> SeededMatrix:

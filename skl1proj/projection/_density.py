@@ -77,12 +77,14 @@ def _round_up(density: float) -> float:
 def _low_spread(
     X: Data, share: float, delta: float, seed: int, n_jobs: int | None
 ) -> tuple[float, bool]:
-    """Find a spread that all but a `share` of the pairs reach, and of the near pairs.
+    """Find a spread that all but a `share` of the pairs reach. Near pairs must too.
 
-    Also tell whether the sample shows that for all pairs, with confidence 1 - delta.
-    If it cannot, the result is the least spread seen, or infinity if no rows differ.
+    Also tell whether the sample is large enough to show that for the random pairs, with
+    confidence 1 - delta. If it is not, the result is the least spread seen, or infinity
+    if no rows differ.
     """
-    # Three times the pairs that could show it, so that no single pair decides.
+    # ln(1 / delta) / share pairs can show it if none of them falls short. Take three
+    # times as many, so that no single pair decides.
     wanted = 3 * math.log(1 / delta) / share if share else 0
     count = math.ceil(min(max(wanted, _BATCH_PAIRS), _MOST_PAIRS))
     random, near = _sample_spreads(X, count, seed, n_jobs)
@@ -103,7 +105,7 @@ def _sample_spreads(
     """Return the spreads of random pairs, and of a near pair for each of them."""
     pairs = draw_pairs(X.shape[0], count, seed, DENSITY_PAIRS)
     at_once: float = _BATCH_PAIRS
-    # The rows of a batch are read several times, so those out of easy reach are copied.
+    # The rows of a batch are read several times. Copy them if that is slow to do.
     copied = is_dask(X) or not (sp.issparse(X) or X.flags.c_contiguous)
     if copied:
         row_bytes = X.dtype.itemsize * entries_per_row(take(X, slice(0, 1)))

@@ -1,4 +1,10 @@
-"""Johnson-Lindenstrauss projections that report how many pairs they preserve."""
+"""Johnson-Lindenstrauss projections that report how many pairs they preserve.
+
+A random matrix with light-tailed entries nearly keeps squared Euclidean distances. To
+keep every pair, the size must grow with the number of rows. To keep the bulk of them,
+it need not: the idea of Casey, "Bulk Johnson-Lindenstrauss Lemmas" (arXiv 2307.07704).
+The sizes here come from `skl1proj.bounds`, not from that paper's theorems.
+"""
 
 import math
 from typing import Any
@@ -32,31 +38,34 @@ class SubGaussianBulkJL(SizedProjection):
     Parameters
     ----------
     n_components : int, "auto" or "certified", default="auto"
-        The sketch size. The two names choose it so that, with probability at least
-        1 - `delta`, a share 1 - `eta` of the pairs is within 1 ± `eps`: "auto" on any
-        data, and "certified" for this matrix on the training data.
+        The sketch size. "auto" and "certified" choose it to keep this promise: with
+        probability at least 1 - `delta`, a share 1 - `eta` of the pairs of rows has
+        its distance within a factor 1 ± `eps`. "auto" takes a size from theory, without
+        looking at the rows. "certified" measures this very matrix on the training
+        rows, and usually finds a smaller size.
     eps : float, default=0.2
         The relative error that a pair's *squared* distance may have, between 0 and 1.
     eta : float, default=0.05
-        The share of pairs that may miss `eps`. 0 means none of the training pairs.
+        The share of pairs that may err by more. 0 covers every pair of training rows.
     delta : float, default=0.05
         The probability that the promise, or the reported interval, fails.
     distribution : str, default="gaussian"
-        The law of the entries:
+        The distribution of the matrix's entries:
 
         - "gaussian", "rademacher" (signs), "achlioptas" (signs with density 1/3) and
-          "uniform" all take a dense matrix product. For them "auto" is proved.
+          "uniform" all take a dense matrix product. Their "auto" size is proved.
         - "sparse_sign" has about 0.55 √n_components signs for each feature, and is
-          several times as fast on wide rows. Its "auto" is the Gaussian's size, or
+          several times as fast on wide rows. Its "auto" size is the Gaussian's, or
           more where one-hot rows need it. That rests on simulation, not on a proof.
+          See :ref:`sparse-matrices`.
         - "very_sparse" (signs with density 1/√n_features) is scikit-learn's sparse
-          law. It fails on rows with few non-zeros, so it does not offer "auto".
+          matrix. It fails on rows with few non-zeros, so it does not offer "auto".
     compute_inverse_components : bool, default=False
         Store the pseudo-inverse in `fit`, rather than compute it in each call of
         `inverse_transform`.
     n_jobs : int, default=None
-        The threads for distances, sparse input and "sparse_sign". Dense input under
-        the other laws uses those of BLAS.
+        The number of threads. Except with "sparse_sign", it does not apply to the
+        matrix product of dense rows, which runs on the threads of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix. An integer gives the same matrix in every release.
 

@@ -1,4 +1,10 @@
-"""Projections whose size follows from the error that the user accepts."""
+"""Projections whose size follows from the error that the user accepts.
+
+The *promise* is that, with probability at least 1 - delta, a share 1 - eta of the pairs
+of rows keeps its distance within a factor 1 ± eps. "auto" takes a size that keeps it
+from `skl1proj.bounds`. "certified" tries ever larger sizes on pairs of training rows,
+until a confidence limit shows that this matrix keeps it.
+"""
 
 import math
 from abc import abstractmethod
@@ -13,8 +19,21 @@ from skl1proj.bounds._binomial import lower_confidence
 from skl1proj.inspection._pairs import Pairs, choose_pairs, count_preserved, n_pairs
 from skl1proj.projection._base import BaseProjection
 
-_MAX_PAIRS = 2_000_000
+_MAX_PAIRS = 2_000_000  # all the pairs of 2,000 rows
+
+# Enough pairs are drawn for about this many to miss eps. Their share is then known to
+# about 3% of itself, so the confidence limit asks for little more than the promise.
+_EXPECTED_MISSES = 1_000
+
+# A pilot sample of the pairs rules out the sizes that are plainly too small. If it
+# errs, which it does with this probability at most, the result is only a larger size.
 _PILOT_PAIRS = 1_000
+_PILOT_DELTA = 1e-3
+_BATCHES_IN_PILOT = 4
+
+# The search gives up at this factor times the size that theory asks for, plus this many
+# components. By then the fault lies in rounding or in the matrix, not in the size.
+_GIVE_UP = 16, 64
 
 # The factor from one size that is tried to the next, and how many are tried at once.
 # One dense matrix serves all the sizes of a batch, but each size of a sparse matrix
@@ -46,7 +65,11 @@ class SizedProjection(BaseProjection):
 
     @abstractmethod
     def _size_by_law(self, n_samples: int | None, *, typical: bool = False) -> int:
-        """Size the sketch for any data; if `typical`, by the family's standard law."""
+        """Return the size that keeps the promise on any data.
+
+        Some settings have no known error law. With `typical`, use that of the default
+        settings, which gives the order of magnitude.
+        """
 
     def _check_params(self) -> None:
         check_int(
@@ -80,16 +103,18 @@ class SizedProjection(BaseProjection):
             )
         typical = self._size_by_law(X.shape[0], typical=True)
         growth, at_once = _SPARSE_LADDER if self._is_sparse() else _DENSE_LADDER
-        most = min(MAX_COMPONENTS, 16 * typical + 64)
+        most = min(MAX_COMPONENTS, _GIVE_UP[0] * typical + _GIVE_UP[1])
         sizes = _ladder(self._least_size, most, growth)
         delta = self.delta / len(sizes)
         pairs = self._pairs_to_certify(X.shape[0], delta)
         pilot = pairs.thinned(_PILOT_PAIRS)
-        total = len(pairs)
-        for start in range(0, len(sizes), 4 * at_once):
-            batch = sizes[start : start + 4 * at_once]
+        total, piloted = len(pairs), _BATCHES_IN_PILOT * at_once
+        for start in range(0, len(sizes), piloted):
+            batch = sizes[start : start + piloted]
             missed = len(pilot) - count_preserved(self, X, pilot, batch, self.eps)
-            batch = batch[lower_confidence(missed, len(pilot), 1e-3) <= self.eta]
+            batch = batch[
+                lower_confidence(missed, len(pilot), _PILOT_DELTA) <= self.eta
+            ]
             for first in range(0, len(batch), at_once):
                 tried = batch[first : first + at_once]
                 kept = count_preserved(self, X, pairs, tried, self.eps)
@@ -106,7 +131,8 @@ class SizedProjection(BaseProjection):
         )
 
     def _pairs_to_certify(self, n_samples: int, delta: float) -> Pairs:
-        """Take enough pairs to see about 1,000 of them fail, or else all."""
+        """Draw enough pairs to measure a share eta, or take all if they are fewer."""
+        # It takes ln(1 / delta) / eta pairs to show eta if none misses. Allow for some.
         least_eta = -4 * math.log(delta) / _MAX_PAIRS
         if self.eta < least_eta and n_pairs(n_samples) > _MAX_PAIRS:
             raise ValueError(
@@ -114,11 +140,14 @@ class SizedProjection(BaseProjection):
                 f"than {_MAX_PAIRS:,} pairs. Use eta={1.1 * least_eta:.1e} or more, or "
                 "n_components='auto'."
             )
-        count = math.ceil(1000 / max(self.eta, 1000 / _MAX_PAIRS))
+        count = math.ceil(
+            _EXPECTED_MISSES / max(self.eta, _EXPECTED_MISSES / _MAX_PAIRS)
+        )
         return choose_pairs(n_samples, count, self.seed_, CERTIFIED_PAIRS)
 
 
 def _ladder(least: int, most: int, growth: float) -> np.ndarray:
+    """List the sizes to try, each about `growth` times the one before."""
     sizes = [least]
     while sizes[-1] < most:
         sizes.append(min(most, max(sizes[-1] + 1, int(sizes[-1] * growth))))

@@ -1,4 +1,8 @@
-"""Stable random projections, for any Lp distance with 0 < p <= 2."""
+"""Stable random projections, for any Lp distance with 0 < p <= 2.
+
+A weighted sum of independent p-stable numbers is p-stable, and its scale is the Lp norm
+of the weights. Cauchy numbers are the case p = 1, and Gaussian ones the case p = 2.
+"""
 
 import math
 import warnings
@@ -38,7 +42,8 @@ class StableRandomProjection(BaseProjection):
     eps : float, default=0.2
         The tolerance of `score`. It does not change the projection.
     n_jobs : int, default=None
-        The threads for distances and sparse input. Dense input uses those of BLAS.
+        The number of threads. It does not apply to the matrix product of dense rows,
+        which runs on the threads of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix. An integer gives the same matrix in every release.
 
@@ -102,7 +107,7 @@ class StableRandomProjection(BaseProjection):
         self._norm, self._method = float(self.p), self.method
         self._least_size = int(1 / self.p) + 1
 
-    def _fit_units(self, X: Data) -> None:
+    def _fit_data_settings(self, X: Data) -> None:
         xi = self._method == "xi"
         self.scale_ = fit_xi_scale(X, self.seed_, p=self._norm) if xi else 1.0
         digits = np.finfo(self._dtype).precision

@@ -1,4 +1,8 @@
-"""Cauchy sketches of rows that arrive as a stream of updates."""
+"""Cauchy sketches of rows that arrive as a stream of updates.
+
+A sketch is linear in its row. So a change to one feature adds a multiple of one row of
+the matrix to the sketch, and the sketches of two streams add up to that of both.
+"""
 
 from typing import Any, Self
 
@@ -17,6 +21,8 @@ from skl1proj._checks.results import refuse_overflow
 from skl1proj._rows.matrix import RandomMatrix
 from skl1proj._typing import Array
 from skl1proj.projection._cauchy import CauchyRandomProjection
+
+_GROWTH = 1.25  # of the array of sketches, so that adding rows one by one stays linear
 
 
 class CauchyAccumulator(Stored):
@@ -171,7 +177,8 @@ class CauchyAccumulator(Stored):
             return
         remedy = "Number the rows from 0 without large gaps."
         check_output_size((n_rows, self.n_components), np.float64, remedy)
-        grown = np.zeros((max(n_rows, self._n_rows * 5 // 4), self.n_components))
+        capacity = max(n_rows, int(self._n_rows * _GROWTH))
+        grown = np.zeros((capacity, self.n_components))
         grown[: self._n_rows] = self._sums[: self._n_rows]
         self._sums = grown
 

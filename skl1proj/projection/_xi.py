@@ -1,4 +1,10 @@
-"""Cauchy sketches in the units that suit Casey's metric."""
+"""Cauchy sketches in the units that suit Casey's metric.
+
+The usual estimates of a distance from Cauchy sketches break the triangle inequality.
+Casey, "Linear Dimension Reduction Approximately Preserving a Function of the 1-Norm",
+gives a true metric on them, whose mean grows with the L1 distance. It is noisy on small
+distances, so the transformer scales the data up.
+"""
 
 from typing import Any
 
@@ -31,15 +37,16 @@ class XiMetricTransformer(L1Projection):
     Parameters
     ----------
     n_components : int, "auto", "certified" or "precomputed", default="auto"
-        The sketch size. With probability at least 1 - `delta`, a share 1 - `eta` of
-        the pairs is within 1 ± `eps` after `to_l1`: with "auto" on any data whose
-        distances are 0 or at least ``10 / scale_``, and with "certified" for this
-        matrix on the training data. With "precomputed", X holds Cauchy sketches
-        already, and is only scaled.
+        The sketch size. "auto" and "certified" choose it to keep this promise: with
+        probability at least 1 - `delta`, a share 1 - `eta` of the pairs of rows has
+        its distance, after `to_l1`, within a factor 1 ± `eps`. "auto" takes a size from
+        theory, which covers distances that are 0 or at least ``10 / scale_``.
+        "certified" measures this very matrix on the training rows. With
+        "precomputed", X holds Cauchy sketches already, and is only scaled.
     eps : float, default=0.2
         The relative error that a pair's L1 distance may have, between 0 and 1.
     eta : float, default=0.05
-        The share of pairs that may miss `eps`. 0 means none of the training pairs.
+        The share of pairs that may err by more. 0 covers every pair of training rows.
     delta : float, default=0.05
         The probability that the promise fails.
     scale : float or "auto", default="auto"
@@ -50,10 +57,11 @@ class XiMetricTransformer(L1Projection):
         several times as fast, but holds only for pairs of rows whose difference is
         spread over many features. "auto" measures that on sampled training pairs, and
         takes the least density that keeps the promise for rows like them, or else 1.
-        `fit` warns if a given density is too low. See :ref:`sparse-matrices`.
+        That rests on an approximation, not on a proof. `fit` warns if a given density
+        is too low. See :ref:`sparse-matrices`.
     n_jobs : int, default=None
-        The threads for distances, sparse input and a `density` of up to 0.25. Dense
-        input otherwise uses those of BLAS.
+        The number of threads. It does not apply to dense rows with a `density` above
+        0.25, whose matrix product runs on the threads of BLAS.
     random_state : int, RandomState or Generator, default=None
         Fixes the matrix and the sample of rows.
 
@@ -164,11 +172,11 @@ class XiMetricTransformer(L1Projection):
             return check_data(X, self, sparse=False, lazy=True, **options)
         return super()._check_data(X, **options)
 
-    def _fit_units(self, X: Data) -> None:
+    def _fit_data_settings(self, X: Data) -> None:
         if self._precomputed:
             self._center, self.density_ = None, 1.0
         else:
-            super()._fit_units(X)
+            super()._fit_data_settings(X)
             self._center = central_point(X, self.seed_)
         if self.scale == "auto":
             self.scale_ = fit_xi_scale(X, self.seed_, sketches=self._precomputed)

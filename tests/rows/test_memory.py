@@ -15,7 +15,7 @@ WIDE = np.random.default_rng(0).random((3, 1024))  # a matrix of width 128 has 1
 def made(monkeypatch):
     """``made(seed, X)`` projects X, and gives the share of the matrix that was made."""
     monkeypatch.setattr(memory, "_kept", {})
-    monkeypatch.setattr(memory, "_ON_TRIAL", 0)
+    monkeypatch.setattr(memory, "_FIRST_USE_BYTES", 0)
     rows, counts = RandomMatrix.rows, []
 
     def counting(self, features, dtype):

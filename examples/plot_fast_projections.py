@@ -49,11 +49,9 @@ for ax, (title, X) in zip(axes, data.items(), strict=True):
     for name, make in projections.items():
         points = []
         for k in SIZES:
-            seconds = np.inf
-            for seed in range(2):  # the better of two runs
-                start = perf_counter()
-                sketches = make(k, random_state=seed).fit_transform(X)
-                seconds = min(seconds, perf_counter() - start)
+            start = perf_counter()
+            sketches = make(k, random_state=0).fit_transform(X)
+            seconds = perf_counter() - start
             kept = np.abs(squared_distances(sketches) / true - 1) <= 0.2
             points.append((1000 * seconds, kept.mean()))
         (line,) = ax.plot(*np.transpose(points), "o-", label=name)

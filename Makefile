@@ -6,8 +6,9 @@ PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 # The tests that drive the kernels over odd shapes.
 KERNEL_TESTS := tests/test_invariance.py \
-	$(addprefix tests/metrics/test_,braycurtis.py estimates.py exact.py silhouette.py) \
+	$(addprefix tests/metrics/test_,braycurtis.py estimates.py exact.py gower.py silhouette.py) \
 	$(addprefix tests/kernels/test_,boundscheck.py entries.py) \
+	tests/rows/test_sparse_matrix.py \
 	$(addprefix tests/neighbors/test_,exact.py cells.py) \
 	$(addprefix tests/cluster/test_,assignment.py medians.py medoids.py) \
 	$(addprefix tests/densities/test_,exact.py motion.py)

@@ -34,6 +34,8 @@ EXAMPLES = [
     "choosing_n_clusters",
     "xi_knn",
     "preserved_pairs",
+    "fast_projections",
+    "linear_model",
     "tuning_size",
     "estimate_errors",
     "streams",

@@ -16,6 +16,9 @@ from skl1proj._base import FORMAT_VERSION
 FOLDER = Path(__file__).parent
 X = 500 + np.random.RandomState(0).randint(0, 50, (30, 30)).astype(float)
 MANY = np.uint8(np.random.RandomState(1).randint(0, 256, (300, 30)))
+TABLE = [
+    [a, None if c < 510 else b, "xyz"[int(c) % 3]] for a, b, c in X[:, :3].tolist()
+]
 DENSITIES = [np.histogram(row, 4) for row in X[:6]]
 KERNELS = [
     skl1proj.densities.from_samples(row[:3], kernel=kernel, bandwidth=20)
@@ -28,7 +31,9 @@ def fit_all():
     on_rows = {
         "cauchy": s.CauchyRandomProjection(6),
         "cauchy_xi": s.CauchyRandomProjection(6, method="xi"),
+        "cauchy_sparse": s.CauchyRandomProjection(6, density=0.5),
         "xi": s.XiMetricTransformer(6),
+        "xi_sparse": s.XiMetricTransformer(6, density=0.5),
         **{
             law: s.SubGaussianBulkJL(6, distribution=law)
             for law in [
@@ -37,6 +42,7 @@ def fit_all():
                 "achlioptas",
                 "uniform",
                 "very_sparse",
+                "sparse_sign",
             ]
         },
         **{f"stable_{p}": s.StableRandomProjection(6, p=p) for p in [0.5, 1.5, 2]},
@@ -68,6 +74,10 @@ def fit_all():
     models["parts"] = s.L1NeighborsTransformer(2).fit(X[:25]).partial_fit(X[25:])
     models["classifier"] = s.L1NeighborsClassifier(3).fit(X, np.arange(30) % 3)
     models["regressor"] = s.L1NeighborsRegressor(3, weights="distance").fit(X, X[:, 0])
+    weighted = s.L1NeighborsClassifier(3, class_weight="balanced")
+    weighted.fit(X[:25], np.arange(25) % 3, sample_weight=X[:25, 0] - 499)
+    models["weighted"] = weighted.partial_fit(X[25:], np.arange(5) % 3)
+    models["gower"] = s.GowerEncoder().fit(TABLE)
     shifted = s.HutchinsonTrace(function="log", shift=[1.0, 9.0], random_state=7)
     models["trace_shifts"] = shifted.fit(np.cov(X))
     models["sparse"] = s.L1NeighborsTransformer(2).fit(sp.csr_array(X))
@@ -95,6 +105,10 @@ def use(name, model):
         result = model.trace_
     elif name in ("classifier", "regressor"):
         result = model.predict(X[:9] + 0.5)
+    elif name == "weighted":
+        result = model.predict_proba(X[:9] + 0.5)
+    elif name == "gower":
+        result = model.transform(TABLE)
     elif name == "many_cells":
         result = model.kneighbors()[1][:20]
     elif name == "metric":

@@ -28,6 +28,14 @@ def ordered(pairs: tuple[Array, ...], n_rows: int) -> Edges:
     return distances[order].astype(float, copy=False), columns[order], starts
 
 
+def only_from(edges: Edges, allowed: Array) -> Edges:
+    """Drop the edges that start at rows outside a mask."""
+    distances, columns, starts = edges
+    counts = np.diff(starts)
+    kept = np.repeat(allowed, counts)
+    return distances[kept], columns[kept], np.append(0, np.cumsum(counts * allowed))
+
+
 def both_ways(edges: Edges) -> Edges:
     """Add each edge's reverse. SciPy's `maximum` would drop those of length zero."""
     distances, columns, starts = edges

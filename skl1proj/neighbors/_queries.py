@@ -94,8 +94,8 @@ class NeighborQueries(StoredEstimator, ABC):
         count = self.n_neighbors if n_neighbors is None else n_neighbors
         if count is None:
             raise ValueError(
-                "n_neighbors is None both here and in the estimator. Pass an integer, "
-                "or use radius_neighbors."
+                "n_neighbors is None, but this call needs a number of neighbours. Set "
+                "it to an integer, or use radius_neighbors."
             )
         check_int("n_neighbors", count)
         if Q is not None:
@@ -190,7 +190,7 @@ class NeighborQueries(StoredEstimator, ABC):
             Whether the entries are ones or distances.
         symmetric : bool, default=False
             Whether to join two rows both ways if either is a neighbour of the other.
-            X must then be None.
+            X must then be None, and rows that are removed or not `among` get no edges.
         among : array-like of int or bool, default=None
             The training rows to search, as their numbers or as a mask. None means all.
 
@@ -207,6 +207,8 @@ class NeighborQueries(StoredEstimator, ABC):
             )
         index, Q = self._queries(X, among)
         edges = _graphs.regular(*self._others(index, Q, n_neighbors))
+        if symmetric and index.allowed is not None:  # no edge may lead to a hidden row
+            edges = _graphs.only_from(edges, index.allowed)
         edges = _graphs.both_ways(edges) if symmetric else edges
         return _graphs.graph(edges, index.n_rows, mode)
 

@@ -24,6 +24,11 @@ def check_rows(rows: Any, n_rows: int, name: str) -> Array:
             f"{name} must be a boolean mask or a flat list of row numbers, without "
             f"gaps; got {given.dtype} values of shape {given.shape}."
         )
+    if given.size == n_rows > 2 and np.isin(given, (0, 1)).all():
+        raise ValueError(
+            f"{name} has a 0 or a 1 for each row, which as row numbers would name only "
+            "the first two rows. If it is a mask, convert it with astype(bool)."
+        )
     unknown = given[(given < 0) | (given >= n_rows)] if given.size else given
     if len(unknown):
         raise ValueError(

@@ -386,7 +386,7 @@ class L1NeighborsTransformer(
         with _REPLACING:
             self._index = index
         self._report()
-        if before != summary.recall < self._settings.target:
+        if summary.recall < self._settings.target and summary.recall != before:
             warnings.warn(
                 f"The search finds {summary.recall:.3f} of the true neighbours, below "
                 f"target_recall={self._settings.target:g}. {self._settings.remedy()}",
@@ -446,6 +446,7 @@ class L1NeighborsTransformer(
         if isinstance(index := vars(self).get("_index"), dict):
             self._index = _storage.restored(index)
         if index is not None:
+            self._removed = np.asarray(self._removed)  # joblib may have mapped it
             self._report()
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:

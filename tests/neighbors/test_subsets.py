@@ -2,6 +2,7 @@
 
 import pickle
 
+import joblib
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -98,6 +99,23 @@ def test_removals_outlast_partial_fit_but_not_fit(kind, rng):
     assert search.fit(form(X)).kneighbors(X[[3]], 1)[1] == 3
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_symmetric_graph_leaves_out_the_hidden_rows(kind, rng):
+    search, kept = fitted(kind, "fit", rng)[0].remove([0, 2]), np.arange(N) % 2 == 0
+    plain = search.kneighbors_graph(among=kept).toarray()
+    graph = search.kneighbors_graph(among=kept, symmetric=True).toarray()
+    kept[[0, 2]] = False
+    assert_array_equal(graph, np.maximum(plain, plain.T) * np.outer(kept, kept))
+
+
+def test_a_mapped_search_indexes_its_remaining_rows_only_once(rng, tmp_path):
+    search, _, Q, _ = fitted("tree", "fit", rng)
+    joblib.dump(search.remove([3]), tmp_path / "search")
+    mapped = joblib.load(tmp_path / "search", mmap_mode="r")
+    assert mapped._searched(None) is mapped._searched(None)
+    assert_array_equal(mapped.kneighbors(Q), search.kneighbors(Q))
+
+
 def test_a_mask_that_the_caller_changes_is_read_again(rng):
     search, _, Q, truth = fitted("scan", "fit", rng)
     mask = np.arange(N) < 400
@@ -120,6 +138,7 @@ def test_cells_keep_their_recall_in_a_subset_far_from_the_queries(cut, true_reca
         (np.ones(N - 1, bool), f"mask of shape .{N - 1},., but the search has {N}"),
         ([0, N], f"names the row {N}"),
         ([-1], "names the row -1"),
+        (np.arange(N) % 2, "If it is a mask, convert it"),
         ([0.5], "boolean mask or a flat list"),
         ([[0, 1]], "boolean mask or a flat list"),
     ],

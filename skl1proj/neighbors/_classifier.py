@@ -120,7 +120,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         self.class_weight = class_weight
 
     def partial_fit(
-        self, X: Any, y: Any, *, classes: Any = None, sample_weight: Any = None
+        self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None
     ) -> Self:
         """Add a chunk of training rows, numbered after those before it.
 
@@ -168,7 +168,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
             renumbered = np.searchsorted(joined, known)[old]
             classes.append(joined)
             labels.append(np.append(renumbered, np.searchsorted(joined, column)))
-        _check_class_weight(self.class_weight, classes)
+        _check_class_weight(self.class_weight, classes, complete=not options["chunk"])
         return {
             "classes_": classes if y.ndim == 2 else classes[0],
             "outputs_2d_": y.ndim == 2,
@@ -311,7 +311,10 @@ def _check_classes(classes: Any, columns: Array) -> list[Array]:
             "classes must be a list of labels or, for several outputs, a list with one "
             f"such list for each; got {classes!r}."
         )
-    return listed
+    for part in listed:
+        check_classification_targets(part)
+    # An empty list is read as floats, which would turn integer labels into floats.
+    return [part if len(part) else columns[0, :0] for part in listed]
 
 
 def _refuse_mixed_labels(*groups: Array) -> None:
@@ -324,8 +327,13 @@ def _refuse_mixed_labels(*groups: Array) -> None:
         )
 
 
-def _check_class_weight(class_weight: Any, classes: list[Array]) -> list[Array]:
-    """Return the weights given to each output's classes, and 1 where none is given."""
+def _check_class_weight(
+    class_weight: Any, classes: list[Array], *, complete: bool = False
+) -> list[Array]:
+    """Return the weights given to each output's classes, and 1 where none is given.
+
+    Unless the classes are `complete`, a later chunk may bring more.
+    """
     if isinstance(class_weight, str | None) and class_weight in ("balanced", None):
         return [np.ones(len(labels)) for labels in classes]
     listed = class_weight if isinstance(class_weight, list | tuple) else [class_weight]
@@ -336,27 +344,27 @@ def _check_class_weight(class_weight: Any, classes: list[Array]) -> list[Array]:
         raise ValueError(
             f"class_weight must be None, 'balanced' or {dicts}; got {class_weight!r}."
         )
-    return [_look_up(*pair) for pair in zip(listed, classes, strict=True)]
+    return [_look_up(*pair, complete) for pair in zip(listed, classes, strict=True)]
 
 
-def _look_up(given: Mapping[Any, Any], classes: Array) -> Array:
+def _look_up(given: Mapping[Any, Any], classes: Array, complete: bool) -> Array:
     labels = classes.tolist()
-    # A label may be absent from one fold or chunk. As in scikit-learn, it is taken for
-    # a typing error only if some class is left without a weight.
+    # A label may be absent from one fold. As in scikit-learn, it is taken for a typing
+    # error only if some class is left without a weight.
     stray, unweighted = given.keys() - labels, set(labels) - given.keys()
-    if stray and unweighted:
+    if complete and stray and unweighted:
         raise ValueError(
             f"class_weight names {stray.pop()!r}, which is no class, and not the class "
             f"{unweighted.pop()!r}. Correct the label, or give every class a weight."
         )
     values = [given.get(label, 1) for label in labels]
     weights = check_weights(values, "class_weight", len(labels), "class", labels)
-    return refuse_all_zero(weights, "class_weight")
+    return refuse_all_zero(weights, "class_weight") if complete else weights
 
 
 def _balancing(totals: Array) -> Array:
     """Return the weights that make the classes' totals equal, where they are not 0."""
-    mean = totals.sum() / np.count_nonzero(totals)
+    mean = totals.sum() / max(1, np.count_nonzero(totals))
     return np.divide(mean, totals, out=np.zeros(len(totals)), where=totals > 0)
 
 

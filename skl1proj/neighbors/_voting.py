@@ -100,7 +100,9 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         _check_weights(self.weights)
         y = self._check_targets(X, y)
         weights = self._with_weights(sample_weight, len(y))
-        learned = self._with_targets(y, weights, **options)
+        if weights is not None and not chunk:  # after a chunk, others may bring weight
+            refuse_all_zero(weights, "sample_weight")
+        learned = self._with_targets(y, weights, chunk=chunk, **options)
         search = self._search() if self.__sklearn_is_fitted__() else self._new_search()
         if chunk:
             search.partial_fit(X)
@@ -148,8 +150,7 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
             return None
         if earlier is None:
             earlier = np.ones(self.n_samples_fit_ if started else 0)
-        weights = np.append(earlier, check_sample_weight(sample_weight, n_rows))
-        return refuse_all_zero(weights, "sample_weight")
+        return np.append(earlier, check_sample_weight(sample_weight, n_rows))
 
     def kneighbors(
         self,

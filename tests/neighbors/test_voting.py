@@ -206,6 +206,26 @@ def test_chunks_of_several_outputs_may_share_a_buffer(kind):
     assert_allclose(answers(model), answers(kind().fit(X, Y)))
 
 
+@pytest.mark.parametrize(
+    ("class_weight", "first_weight", "share"),
+    [({1: 3}, 1, 0.75), ({0: 0, 1: 1}, 1, None), ("balanced", 0, None)],
+)
+def test_the_weight_may_come_with_a_later_chunk(class_weight, first_weight, share):
+    model = L1NeighborsClassifier(2, class_weight=class_weight)
+    model.partial_fit([[0], [5]], [0, 0], [], first_weight)
+    if share is None:
+        with pytest.raises(ValueError, match="rows of positive weight"):
+            model.predict([[0]])
+    model.partial_fit([[1], [9]], [1, 1])
+    assert model.classes_.dtype.kind == "i"
+    assert model.predict_proba([[0]])[0, 1] == pytest.approx(share or 1)
+
+
+def test_announced_classes_must_be_labels():
+    with pytest.raises(ValueError, match="continuous"):
+        L1NeighborsClassifier(1).partial_fit([[0]], [0], [0, 0.5])
+
+
 def test_announced_classes_have_columns_and_balance_follows_the_chunks():
     model = L1NeighborsClassifier(2, class_weight="balanced")
     model.partial_fit([[0], [1]], ["b", "c"], classes=["c", "a", "b"])

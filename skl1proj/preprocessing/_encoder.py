@@ -173,8 +173,8 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         -------
         pandas.DataFrame of shape (n_samples, n_features)
             The table, with numbers as floats. A nominal column gets the category with
-            the largest feature. It is missing if that is the unseen one, or if all are
-            0, as in the median of rows among which no category has a majority. Numbers
+            the largest feature. It is missing if that is the unseen one, or if several
+            tie, as in the median of rows where no category has a majority. Numbers
             that `transform` filled in stay filled, and ignored columns are missing.
         """
         check_is_fitted(self)
@@ -192,8 +192,9 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         ):
             part = rows[:, start:stop]
             if isinstance(coder, NominalCoder):
-                largest = np.ravel(part.argmax(axis=1))
-                codes = np.where(np.ravel((part > 0).sum(axis=1)), largest, np.nan)
+                first = np.ravel(part.argmax(axis=1))
+                last = part.shape[1] - 1 - np.ravel(part[:, ::-1].argmax(axis=1))
+                codes = np.where(first == last, first, np.nan)  # or else they tie
             else:
                 part = part.toarray() if sp.issparse(part) else part
                 codes = part[:, 0].astype(float) / self.weights_[j]

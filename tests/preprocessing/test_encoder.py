@@ -192,6 +192,7 @@ def test_a_median_reads_as_medians_and_majorities(either_output):
             "x": [1, 2, 5, 9],
             "most": list("abbb"),
             "split": list("abcd"),
+            "halves": list("aabb"),
             "day": pd.to_datetime([0, 2, 4, 9], unit="D"),
             "id": list("abcd"),
         }
@@ -199,7 +200,7 @@ def test_a_median_reads_as_medians_and_majorities(either_output):
     model = make_pipeline(GowerEncoder(weights={"id": 0}), KMedians(1)).fit(frame)
     row = model[0].inverse_transform(model[1].cluster_centers_).iloc[0]
     assert row[["x", "most", "day"]].tolist() == [3.5, "b", pd.Timestamp("1970-01-04")]
-    assert row[["split", "id"]].isna().all()
+    assert row[["split", "halves", "id"]].isna().all()
 
 
 def test_an_unseen_category_comes_back_missing():

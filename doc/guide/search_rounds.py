@@ -34,7 +34,7 @@ while not rounds or rounds[-1]["late find"].sum() > MOST_LATE:
     rounds.append(dict(zip(KINDS, masks, strict=True)))
     before = scanned
 
-figure, axes = plt.subplots(1, len(rounds), figsize=(8, 3.5), layout="constrained")
+figure, axes = plt.subplots(1, len(rounds), figsize=(8, 3.8), layout="constrained")
 for number, (ax, masks) in enumerate(zip(axes, rounds, strict=True), 1):
     for name, (color, size) in KINDS.items():
         ax.scatter(*X[masks[name]].T, s=size, c=color, linewidths=0)

@@ -17,18 +17,18 @@ _TASK_VALUES = 2**22
 class KeyScale(NamedTuple):
     """How a key, less its query's slack, becomes an estimate of the distance.
 
-    With x = slope * key + offset, the estimate is `step` times x, or times 2**x if the
-    key is `logarithmic`.
+    With x = per_key * key + offset, the estimate is `step` times x, or times 2**x if
+    the key is `logarithmic`.
     """
 
     step: float
-    slope: float
+    per_key: float
     offset: float
     logarithmic: bool
 
     def estimates(self, keys: Array) -> Array:
         """Return the estimates for some keys."""
-        x = self.slope * keys + self.offset
+        x = self.per_key * keys + self.offset
         with np.errstate(over="ignore"):
             return self.step * (np.exp2(x) if self.logarithmic else x)
 

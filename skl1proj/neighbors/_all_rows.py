@@ -42,7 +42,7 @@ def graph_of_cells(cells: Cells, count: int, settings: Settings, work: Work) -> 
 
 
 def _least_effort(cells: Cells, count: int, settings: Settings, work: Work) -> Cells:
-    """Allow as many late finds as the target permits, and no fewer than `fit` did."""
+    """Return cells that stop as early as the target permits, or else unchanged ones."""
     size = max(
         sample_size(settings.target),
         min(cells.n_rows // _ROWS_A_SAMPLED, _MOST_SAMPLED),

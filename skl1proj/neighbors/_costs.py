@@ -28,6 +28,8 @@ MEASURING = 1e7  # trying the codes, and measuring the recall
 CROWDING = 1.4
 """A query that refines c rows a neighbour in a sample refines c**CROWDING in all."""
 
+# The cost of `fit` is spread over so many queries: those of a usual test split.
+_QUERIES_A_ROW, _LEAST_QUERIES = 0.25, 1_000
 _FIRST_GUESS = 25  # the cells that a query visits, on data that suits them
 
 
@@ -36,7 +38,7 @@ class Costs:
 
     def __init__(self, X: Data) -> None:
         self.n_rows, self.n_cells = X.shape[0], n_cells(X.shape[0])
-        self.n_queries = max(self.n_rows / 4, 1_000)  # assumed, to spread fit's cost
+        self.n_queries = max(self.n_rows * _QUERIES_A_ROW, _LEAST_QUERIES)
         self.width, sparse = entries_per_row(X), sp.issparse(X)
         entry = SPARSE_ENTRY if sparse else CANDIDATE_BYTE * X.itemsize
         self.candidate = CANDIDATE + entry * self.width

@@ -53,7 +53,7 @@ def plan(X: Data, settings: Settings, work: Work) -> Index:
     X = X if sp.issparse(X) else frozen(X)  # the kernels read whole rows
     if settings.metric != "manhattan":
         return PlainScan(X, settings.metric)
-    copies = Copies.among(X)
+    copies = Copies.find(X)
     shown = copies.shown(None, settings.n_neighbors + 1)
     return copies.hidden_in(_manhattan_index(X, shown, settings, work))
 
@@ -135,7 +135,7 @@ def _built(
     X: Data, trial: Trial, shown: Array | None, settings: Settings, work: Work
 ) -> tuple[Cells, Outcome]:
     """Build cells, and raise the effort until the recall on a sample is enough."""
-    coded = trial.codes.encode(X, work.n_jobs, work.label("Sketching"))
+    coded = trial.codes.encode(X, work.n_jobs, work.label("Encoding"))
     table = divide(trial.codes, coded, generator(settings.seed, 0), work)
     del coded
     efforts = Effort.for_target(

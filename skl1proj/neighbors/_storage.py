@@ -44,7 +44,7 @@ def restored(state: dict[str, Any]) -> Index:
     index = _KINDS[fields.pop("kind")].restore(**fields)
     if index.rows is None or fields.get("metric", "manhattan") != "manhattan":
         return index
-    return Copies.among(index.rows).hidden_in(index)
+    return Copies.find(index.rows).hidden_in(index)
 
 
 def _check_gathering(array: Any) -> None:

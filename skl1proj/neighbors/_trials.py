@@ -27,6 +27,7 @@ _SAMPLED_ROWS, _SAMPLED_VALUES, _SAMPLED_QUERIES = 1024, 2**22, 64
 # Errors are measured on each query's nearest rows in the sample, and separately on
 # the next nearest: the first may all be near copies, which err in another way.
 _NEAR, _FAR = 4, 32
+_LIKELY_BIAS = 0.5, 2.0  # a correction beyond these factors is the sample's own error
 _CODES_SHARE = 0.5  # of the misses that the target allows; the rest is for the cells
 
 
@@ -81,7 +82,7 @@ class Sample:
         codes = CauchyCodes(length, self._seed, center, unit, unit)
         if known:  # one matrix errs alike for all pairs, in part
             bias = np.median(self._ratios(self._estimates(codes))[self._usable])
-            codes = replace(codes, step=unit / float(np.clip(bias, 0.5, 2)))
+            codes = replace(codes, step=unit / float(np.clip(bias, *_LIKELY_BIAS)))
         return self._try(codes, self._sigmas)
 
     def _estimates(self, codes: Codes) -> Array:

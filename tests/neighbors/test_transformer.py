@@ -211,7 +211,7 @@ def test_progress_is_shown_only_on_request(tqdm, monkeypatch, capsys, rng):
     assert capsys.readouterr() == ("", "")
     L1NeighborsTransformer(algorithm="sketch", verbose=True).fit_transform(X)
     shown = capsys.readouterr().err
-    assert all(step in shown for step in ("Sketching", "Measuring recall", "Searching"))
+    assert all(step in shown for step in ("Encoding", "Measuring recall", "Searching"))
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class Copies(NamedTuple):
     firsts: Array
 
     @classmethod
-    def among(cls, X: Data) -> Self:
+    def find(cls, X: Data) -> Self:
         """Find the groups: hash a few values, then all values, and then compare."""
         rows = _with_common_hashes(X, np.arange(X.shape[0]), _SCREENED_VALUES)
         if not len(rows) or not len(rows := _with_common_hashes(X, rows, None)):

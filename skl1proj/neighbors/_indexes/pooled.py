@@ -21,6 +21,8 @@ from skl1proj.neighbors._indexes.ranking import readable
 from skl1proj.neighbors._kernels.refine import Refined, Refinement, refine
 
 _POOL_GROWTH = 6
+_LEAST_GROWTH = 4  # among few rows, a pool still grows this much before it gives up
+_RANDOM_READ = 8  # a row read at random costs this many that a scan reads in order
 _POOL_BYTES = 2**24
 _REFINED_VALUES = 2**31  # the most in one task, which take about a third of a second
 _LEAST_THREADED = 16  # queries; fewer are answered before a thread has started
@@ -69,8 +71,7 @@ class Source(Protocol):
 
 def pool_sizes(first: int, n_rows: int) -> Iterator[int]:
     """Yield the sizes that a query's pool takes in turn."""
-    # A row read at random costs about eight that are read in order, for many queries.
-    most = 4 * first + n_rows // 8
+    most = _LEAST_GROWTH * first + n_rows // _RANDOM_READ
     yield (size := first)
     while 2 * size <= most:
         yield (size := min(most, _POOL_GROWTH * size))

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from skl1proj._kernels.keys import TILE
 from skl1proj._typing import Array, Data
 from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
 
@@ -13,9 +14,9 @@ from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
 def is_small(allowed: Array) -> bool:
     """Tell whether a copy of these rows is searched faster than all rows under a mask.
 
-    A masked scan computes the keys of a whole tile of 16 rows for any one of them.
+    A masked scan computes the keys of a whole tile of rows for any one of them.
     """
-    return 16 * int(allowed.sum()) <= len(allowed)
+    return TILE * int(allowed.sum()) <= len(allowed)
 
 
 @dataclass(frozen=True)

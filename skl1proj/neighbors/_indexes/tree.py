@@ -16,6 +16,8 @@ from skl1proj.neighbors._indexes.scan import PlainScan
 from skl1proj.neighbors._indexes.subset import Subset
 
 _LARGEST = 1e300  # beyond it the tree's sums can overflow
+_TREE_STEP = 64  # a neighbour from the tree costs about this many rows of a scan
+_LEAST_THREADED = 256  # queries; fewer are answered before a thread has started
 _TASK_NEIGHBORS = 2**16
 
 
@@ -65,12 +67,11 @@ class Tree(Index):
             open_[queries] = reached[:, -1] <= exact[:, count - 1] * ROUNDING
 
         # The tree breaks ties as it likes, so look further until past the last tie.
-        depth, most = (
-            count + 1,
-            min(self.n_rows, max(4 * count + 64, self.n_rows // 64)),
-        )
+        depth = count + 1
+        most = max(4 * count + _TREE_STEP, self.n_rows // _TREE_STEP)
+        most = min(most, self.n_rows)
         while depth <= most and len(left := np.flatnonzero(open_)):
-            threads = work.n_jobs if len(left) > 256 else 1
+            threads = work.n_jobs if len(left) > _LEAST_THREADED else 1
             parts = blocks(len(left), _TASK_NEIGHBORS / depth, threads)
             run(
                 search, [left[part] for part in parts], threads, work.label("Searching")

@@ -78,7 +78,7 @@ def _estimate_at(pool: Array, place: int, slack: int, scale: KeyScale) -> float:
     """Return the estimated distance of an entry, or NaN if the entry is empty."""
     if pool[place] == EMPTY:
         return np.nan
-    x = scale.slope * ((pool[place] >> KEY_SHIFT) - slack) + scale.offset
+    x = scale.per_key * ((pool[place] >> KEY_SHIFT) - slack) + scale.offset
     return scale.step * (2.0**x if scale.logarithmic else x)
 
 

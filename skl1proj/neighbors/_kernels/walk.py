@@ -28,10 +28,10 @@ class Layout(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """Scan `first_rows` in the first round, and stop at `late` late finds or fewer."""
+    """Scan `first_rows` in the first round, and stop at `n_late` late finds or less."""
 
     first_rows: int
-    late: int
+    n_late: int
 
 
 @inline
@@ -146,7 +146,8 @@ def walk(
         going_on = 0
         for q in walking:
             trim(pools, np.uint64(q))
-            if visited[q] < n_cells and _late_finds(pools, q, round_number) > stop.late:
+            n_late = _late_finds(pools, q, round_number)
+            if visited[q] < n_cells and n_late > stop.n_late:
                 walking[going_on] = q
                 going_on += 1
         walking, round_number = walking[:going_on], round_number + 1

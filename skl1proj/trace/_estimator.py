@@ -1,7 +1,7 @@
 """The scikit-learn estimator of traces."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -16,16 +16,19 @@ from skl1proj._checks.data import check_values
 from skl1proj._checks.params import check_int, check_option, check_real, resolve_seed
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array
-from skl1proj.trace._functions import FUNCTIONS, Function
 from skl1proj.trace._inputs import as_operator
+from skl1proj.trace._integrand import FUNCTIONS, Function, Integrand
 from skl1proj.trace._interval import Goal
-from skl1proj.trace._methods import METHODS
+from skl1proj.trace._methods import METHODS, check_semidefinite
 from skl1proj.trace._operator import Operator
-from skl1proj.trace._policy import solve
 from skl1proj.trace._probes import DISTRIBUTIONS, Probes
 from skl1proj.trace._reductions import REDUCTIONS
 from skl1proj.trace._request import Budget, Request
-from skl1proj.trace._sampling import Result
+from skl1proj.trace._scaling import unit_diagonal
+from skl1proj.trace._solve import Result, solve
+from skl1proj.trace._symmetry import check_hermitian
+
+FunctionLike = str | Callable[[Array], Array]
 
 
 class HutchinsonTrace(StoredEstimator):
@@ -40,11 +43,13 @@ class HutchinsonTrace(StoredEstimator):
         The budget of products with A, Lanczos steps included; it is never exceeded. A
         budget of at least A's dimension gives the exact answer (with `function`, if the
         dense matrix also fits in scikit-learn's ``working_memory``). "auto" samples
-        until the interval is within `eps`, and turns exact if sampling proves dearer.
+        until the interval is within `eps` or `atol`, and turns exact if sampling proves
+        dearer.
     method : str, default="auto"
-        "auto" starts with plain sampling, and removes A's outlying eigenvalues if that
-        saves products and fits in ``working_memory``. With an integer `n_matvecs` it
-        is "hutchinson". The methods by name are:
+        "auto" starts with plain sampling. It deflates, that is, removes A's outlying
+        eigenvalues, if that is cheaper and fits in ``working_memory``. It weighs time
+        for a stored matrix, and products for any other operator. With an integer
+        `n_matvecs` it is "hutchinson". The methods by name are:
 
         - "hutchinson": average v'Av over probes v, in little memory.
         - "hutch++", "xtrace", "xnystrace": first remove A's dominant part, storing a
@@ -54,17 +59,24 @@ class HutchinsonTrace(StoredEstimator):
     distribution : {"rademacher", "gaussian", "sphere"}, default="rademacher"
         The law of the probes: random signs, standard normal entries, or uniform on the
         sphere of radius √n.
-    function : {"log", "inverse", "exp", "sqrt"}, callable or None, default=None
+    function : {"log", "inverse", "exp", "sqrt"}, callable, list or None, default=None
         Estimate tr f(A) for symmetric or Hermitian A, by Lanczos quadrature. A callable
-        maps an array of eigenvalues to real or complex values.
+        maps an array of eigenvalues to real or complex values. The functions in a list
+        share their products, and give each result a first axis of that length.
     shift : float or array-like of shape (n_shifts,), default=0.0
         Use A + shift · I in place of A. Several shifts share their products, and give
-        `trace_`, `stderr_`, `converged_`, `diagonal_` and both ends of `interval_` a
-        first axis of length n_shifts. Pass a ridge here rather than adding it to A: on
-        a positive semidefinite A it bounds the spectrum, which saves products.
+        each result an axis of length n_shifts, after that of a list of functions. The
+        results are `trace_`, `stderr_`, `converged_`, both ends of `interval_`,
+        `diagonal_` and `diagonal_stderr_`.
+    assume_semidefinite : bool, default=False
+        Whether you know that A, before its shift, has no negative eigenvalue, as for a
+        kernel or a Gram matrix. A positive shift then bounds the spectrum, which saves
+        products under "log" and "inverse". It matters only with a `function`.
     eps : float, default=0.01
         The relative half-width of the interval at which "auto" stops. A Lanczos bias
         under a thousandth of `eps` is accepted at any budget.
+    atol : float, default=0.0
+        An absolute half-width that is enough too. Set it if a trace may be near zero.
     delta : float, default=0.05
         The interval is meant to miss the trace with at most this probability.
     max_matvecs : int, default=10_000
@@ -90,6 +102,9 @@ class HutchinsonTrace(StoredEstimator):
         eigenvalue, not yet found, at which `function` is infinite.
     diagonal_ : ndarray of shape (n,) or None
         The estimated diagonal of A or f(A), if `diagonal` is true.
+    diagonal_stderr_ : ndarray of shape (n,) or None
+        The standard error of each of those entries. `eps` and `converged_` concern only
+        the trace, and single entries are far noisier than their sum.
     method_ : str
         The method that gave the estimate, or "exact".
     n_matvecs_ : int
@@ -99,8 +114,8 @@ class HutchinsonTrace(StoredEstimator):
     lanczos_depth_ : int
         The Lanczos steps for each vector; 0 if there was no quadrature.
     converged_ : bool
-        False if "auto" did not reach `eps`, if the Lanczos bias did not fall below the
-        sampling error, or if the interval is open. Each comes with a
+        False if "auto" reached neither `eps` nor `atol`, if the Lanczos bias stayed
+        above the sampling error, or if the interval is open. Each comes with a
         ``ConvergenceWarning``.
     history_ : dict of ndarray
         The estimate "trace" and the longer arm "radius" of its interval after
@@ -115,6 +130,7 @@ class HutchinsonTrace(StoredEstimator):
     See Also
     --------
     skl1proj.trace.TraceConvergenceDisplay : Plot `history_`.
+    skl1proj.trace.spectral_density : The distribution of the eigenvalues.
     skl1proj.bounds.trace_min_matvecs : A number of probes with a proved guarantee.
 
     References
@@ -149,8 +165,11 @@ class HutchinsonTrace(StoredEstimator):
     array([ 9609., 13158., 25586.])
     """
 
-    # A is the data, and not metadata for a meta-estimator to route.
-    __metadata_request__fit: ClassVar = {"A": metadata_routing.UNUSED}
+    # A and its dimension are the data, and not metadata for a meta-estimator to route.
+    __metadata_request__fit: ClassVar = {
+        "A": metadata_routing.UNUSED,
+        "n": metadata_routing.UNUSED,
+    }
 
     def __init__(
         self,
@@ -158,9 +177,11 @@ class HutchinsonTrace(StoredEstimator):
         *,
         method: str = "auto",
         distribution: str = "rademacher",
-        function: str | Callable[[Array], Array] | None = None,
+        function: FunctionLike | Sequence[FunctionLike] | None = None,
         shift: ArrayLike = 0.0,
+        assume_semidefinite: bool = False,
         eps: float = 0.01,
+        atol: float = 0.0,
         delta: float = 0.05,
         max_matvecs: int = 10_000,
         diagonal: bool = False,
@@ -172,7 +193,9 @@ class HutchinsonTrace(StoredEstimator):
         self.distribution = distribution
         self.function = function
         self.shift = shift
+        self.assume_semidefinite = assume_semidefinite
         self.eps = eps
+        self.atol = atol
         self.delta = delta
         self.max_matvecs = max_matvecs
         self.diagonal = diagonal
@@ -199,35 +222,36 @@ class HutchinsonTrace(StoredEstimator):
         """
         self._forget()
         self._check_params()
-        shifts = self._check_shift()
+        functions, shifts = self._check_function(), self._check_shift()
+        shape = (len(functions),) * _is_list(self.function) + shifts.shape
+        self._check_sharing(len(functions) * shifts.size)
         operator = as_operator(A, n, n_threads(self.n_jobs))
         seed = resolve_seed(self.random_state)
-        request = self._request(operator, shifts.ravel(), seed)
         with np.errstate(over="ignore", invalid="ignore"):  # the results are checked
-            result = solve(request, self.method)
+            result = solve(self._request(operator, functions, shifts.ravel(), seed))
 
         columns = A if operator.matrix is not None else np.empty((0, operator.n))
         validate_data(self, columns, skip_check_array=True)
         self.n_features_in_ = operator.n
         self.seed_ = seed
-        self._store(result, shifts)
-        if result.warning:
-            warnings.warn(result.warning, ConvergenceWarning, stacklevel=2)
+        self._store(result, shape)
+        if result.advice:
+            message = self._unconverged(result.converged, shifts) + result.advice
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
     def _check_params(self) -> None:
         check_int("n_matvecs", self.n_matvecs, also=["auto"])
         check_option("method", self.method, ["auto", *METHODS, *REDUCTIONS])
         check_option("distribution", self.distribution, DISTRIBUTIONS)
-        if not callable(self.function):
-            check_option(
-                "function, unless callable,", self.function, [*FUNCTIONS, None]
-            )
+        check_option("assume_semidefinite", self.assume_semidefinite, [False, True])
         check_real("eps", self.eps, 0, 1)
+        check_real("atol", self.atol, 0, brackets="[)")
         check_real("delta", self.delta, 1e-15, 1, brackets="[)")
         check_int("max_matvecs", self.max_matvecs)
         check_option("diagonal", self.diagonal, [False, True])
-        if self.method == "nystrom" and self.function != "log":
+        is_log = isinstance(self.function, str) and self.function == "log"
+        if self.method == "nystrom" and not is_log:
             raise ValueError(
                 "method='nystrom' gives log-determinants, so it needs function='log'; "
                 f"got {self.function!r}. Use method='auto'."
@@ -242,6 +266,17 @@ class HutchinsonTrace(StoredEstimator):
                 f"method={self.method!r} gives no diagonal. Use method='auto'."
             )
 
+    def _check_function(self) -> tuple[Function, ...]:
+        if self.function is None:
+            return ()
+        listed: Any = self.function if _is_list(self.function) else [self.function]
+        if len(listed) == 0:
+            raise ValueError("function must not be an empty list. Use None for tr A.")
+        for f in listed:
+            if not callable(f):
+                check_option("function, unless callable,", f, FUNCTIONS)
+        return tuple(map(Function, listed))
+
     def _check_shift(self) -> Array:
         shifts = check_values(self.shift, "shift").astype(np.float64)
         if shifts.ndim > 1 or shifts.size == 0:
@@ -249,58 +284,84 @@ class HutchinsonTrace(StoredEstimator):
                 "shift must be a number, or a flat array of at least one; got shape "
                 f"{shifts.shape}."
             )
-        shared = self.function is None or self.method in {
-            "auto",
-            "hutchinson",
-            "krylov",
-        }
-        if shifts.size > 1 and not shared:
-            raise ValueError(
-                f"method={self.method!r} cannot share its products among {shifts.size} "
-                "shifts of a function. Use method='auto', or fit one shift at a time."
-            )
         return shifts
 
-    def _request(self, A: Operator, shifts: Array, seed: int) -> Request:
+    def _check_sharing(self, outputs: int) -> None:
+        if outputs > 1 and self.method not in {"auto", "hutchinson", "krylov"}:
+            raise ValueError(
+                f"method={self.method!r} cannot share its products among {outputs} "
+                "functions or shifts of a function. Use method='auto', or fit one "
+                "function and one shift at a time."
+            )
+
+    def _request(
+        self, A: Operator, functions: tuple[Function, ...], shifts: Array, seed: int
+    ) -> Request:
         adaptive = self.n_matvecs == "auto"
+        memory = get_config()["working_memory"] * 2**20
+        A.semidefinite = bool(self.assume_semidefinite)
+        A.accepts_noise = not functions and self.method in {"auto", "hutchinson"}
+        if A.matrix is not None and (functions or self.method == "xnystrace"):
+            check_hermitian(A.matrix, A.resolution)
+            if not functions:
+                check_semidefinite(A.matrix.diagonal().real.astype(float), A)
+
+        integrand, offset = None, shifts
+        if functions:
+            integrand = Integrand(functions, shifts, A)
+            offset = np.zeros(len(integrand))
+            if integrand.names == ["log"] and not self.diagonal:
+                scaled, log_diagonal = unit_diagonal(A, shifts[0], memory)
+                if scaled is not A:
+                    A, offset = scaled, offset + log_diagonal / A.n
+                    integrand = Integrand(functions, np.zeros(1), A)
+        products = int(self.max_matvecs if adaptive else self.n_matvecs)
         return Request(
             A,
-            shifts,
-            None if self.function is None else Function(self.function, shifts, A),
+            self.method,
+            integrand,
+            offset,
             bool(self.diagonal),
             Probes(A.n, self.distribution, seed),
-            Goal(float(self.eps), float(self.delta), adaptive),
-            Budget(
-                A,
-                int(self.max_matvecs if adaptive else self.n_matvecs),
-                adaptive,
-                memory=get_config()["working_memory"] * 2**20,
-                exact_is_dense=self.function is not None,
-            ),
+            Goal(float(self.eps), float(self.atol), float(self.delta), adaptive),
+            Budget(A, products, adaptive, memory, exact_is_dense=bool(functions)),
         )
 
-    def _store(self, result: Result, shifts: Array) -> None:
+    def _unconverged(self, converged: Array, shifts: Array) -> str:
+        """Say which of several outputs the warning is about."""
+        if len(converged) == 1:
+            return ""
+        function, shift = divmod(int(converged.argmin()), shifts.size)
+        names = [f"shift={shifts.ravel()[shift]:g}"] * shifts.ndim
+        kind = "shifts"
+        if _is_list(self.function):
+            kind, names = "traces", [f"function[{function}]", *names]
+        return (
+            f"{np.sum(~converged)} of {len(converged)} {kind} have not converged, "
+            f"among them {' at '.join(names)}. "
+        )
+
+    def _store(self, result: Result, shape: tuple[int, ...]) -> None:
         def shaped(values: Any) -> Any:
-            """Drop the leading axis of shifts if `shift` is a number."""
-            if shifts.ndim:
-                return np.array(values)
-            return values[0].item() if np.ndim(values) == 1 else np.array(values[0])
+            """Turn the axis of outputs into those of the functions and the shifts."""
+            values = np.array(values).reshape(shape + np.shape(values)[1:])
+            return values if values.ndim else values.item()
 
         self.n_matvecs_, last = max(result.history.items())
         self.trace_, self.stderr_ = shaped(last.trace), shaped(last.stderr)
         self.interval_ = tuple(map(shaped, last.interval))
-        self.diagonal_ = None if result.diagonal is None else shaped(result.diagonal)
+        self.diagonal_ = self.diagonal_stderr_ = None
+        if result.diagonal is not None:
+            self.diagonal_, self.diagonal_stderr_ = map(shaped, result.diagonal)
         self.method_ = result.method
         self.n_probes_ = last.n_probes
         self.lanczos_depth_ = result.depth
         self.converged_ = shaped(result.converged)
-        estimates, shape = result.history.values(), (-1, *shifts.shape)
+        estimates, shape = result.history.values(), (-1, *shape)
         self.history_ = {
             "n_matvecs": np.array(list(result.history)),
             "trace": np.reshape([e.trace for e in estimates], shape),
-            "radius": np.reshape(
-                [e.radius + e.beyond.max(axis=0) for e in estimates], shape
-            ),
+            "radius": np.reshape([e.radius for e in estimates], shape),
         }
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
@@ -308,9 +369,23 @@ class HutchinsonTrace(StoredEstimator):
             state["shift"] = 0.0
             if "trace_" in state:
                 state["method_"] = state["method"] if state["n_probes_"] else "exact"
+        if version < 3:
+            state["atol"], state["assume_semidefinite"] = 0.0, False
+            if "trace_" in state:  # it was not recorded, and cannot be recovered
+                diagonal = state["diagonal_"]
+                unknown = np.full(
+                    np.shape(diagonal), np.nan if state["n_probes_"] else 0.0
+                )
+                state["diagonal_stderr_"] = None if diagonal is None else unknown
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = True
         tags.input_tags.sparse = True
         return tags
+
+
+def _is_list(function: Any) -> bool:
+    return isinstance(function, list | tuple) or (
+        isinstance(function, np.ndarray) and function.ndim == 1
+    )

@@ -1,6 +1,5 @@
 """Validate what `fit` received, and wrap its products as an `Operator`."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,6 +13,7 @@ from skl1proj._checks.data import check_data
 from skl1proj._checks.params import check_int
 from skl1proj._parallel import blocks
 from skl1proj._typing import REAL_TYPES, Array, Data, is_dask
+from skl1proj.trace._black_box import BlackBox
 from skl1proj.trace._operator import (
     BLOCK_ENTRIES,
     EPS,
@@ -67,16 +67,22 @@ def _wrap(A: Any, n: int | None, n_jobs: int | None) -> Operator:
         return _DaskOperator(A)
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         size = _check_square(A.shape, n)
-        return Operator(partial(_linear_operator_product, A), size, n_jobs)
+        return BlackBox(partial(_linear_operator_product, A), size, n_jobs)
     if callable(A):
         if n is None:
             raise ValueError(
                 "A is a callable, so its dimension is unknown. Call fit(A, n=...)."
             )
-        return Operator(partial(_by_column, A), int(n), n_jobs)
+        return BlackBox(partial(_by_column, A), int(n), n_jobs)
     _check_labels(A)
     A = _check_matrix(A)
-    size = _check_square(A.shape, n)
+    _check_square(A.shape, n)
+    return stored_operator(A, n_jobs)
+
+
+def stored_operator(A: Data, n_jobs: int | None) -> Operator:
+    """Return the operator of a valid array or CSR matrix."""
+    size = A.shape[0]
     if sp.issparse(A):
         A = A.astype(double_type(A), copy=False)
         return Operator(A.dot, size, n_jobs, matrix=A, width=_SPARSE_WIDTH)
@@ -151,11 +157,6 @@ class _DaskOperator(Operator):
     def __init__(self, A: Any) -> None:
         super().__init__(self._product, A.shape[0], 1)  # Dask has its own threads
         self.lazy = with_true_shapes(A, "A")
-        self.largest = math.inf
-
-    @property
-    def largest_entry(self) -> float:
-        return self.largest
 
     def _product(self, V: Array) -> Array:
         import dask.array as da
@@ -170,7 +171,7 @@ class _DaskOperator(Operator):
         # The first pass also learns what the chunks really hold.
         facts = A.map_blocks(_chunk_facts, chunks=(1, 2), meta=np.empty((0, 0)))
         product, facts = da.compute(terms.sum(axis=1), facts)
-        self.largest, resolution = facts.reshape(-1, 2).max(axis=0)
+        self.largest_entry, resolution = facts.reshape(-1, 2).max(axis=0)
         self.resolution = max(self.resolution, resolution)
         return product
 

@@ -1,11 +1,9 @@
-"""From samples of a trace to an estimate and its confidence interval.
-
-Estimates hold arrays with one entry for each shift.
-"""
+"""The statistics of sampling: a mean, its standard error, and its interval."""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -25,57 +23,9 @@ class Samples(NamedTuple):
     """Unbiased, exchangeable estimates of one trace."""
 
     values: Array
-    """Of shape (k,), or (n_shifts, k) if they depend on the shift."""
+    """Of shape (k,), or (n_outputs, k) if they differ between outputs."""
     changes: Array | None = None
     """If they are dependent: [i, j] is value i less what it is without probe j."""
-
-
-class Correction(NamedTuple):
-    """What lies between samples and the trace. Each is a number, or one a shift."""
-
-    offset: Any = 0.0
-    """The part of the trace that is computed, and not sampled."""
-    bias: Any = 0.0
-    """An estimate, on the high side, of the error from cutting Lanczos short."""
-    rounding: Any = 0.0
-    """The part of `bias` that no depth removes."""
-    unseen: Array = np.zeros((2, 1))
-    """How far down and up eigenvalues not yet found could move the trace."""
-    settled: Any = True
-    """Whether `bias` and `unseen` are small enough."""
-    depth: int = 0
-    """The Lanczos steps for each vector, or 0."""
-    overhead: int = 0
-    """The products that went into other things than the samples."""
-
-
-class Estimate(NamedTuple):
-    """A trace, its standard error, and its interval."""
-
-    trace: Array
-    stderr: Array
-    radius: Array
-    n_probes: int
-    beyond: Array
-    """Of shape (2, n_shifts): the interval's reach past `radius`, down and up."""
-
-    @property
-    def interval(self) -> Array:
-        """The low and high ends; for a complex trace, the corners of a square."""
-        reach = (self.radius + self.beyond) * [[-1], [1]]
-        ends = reach.astype(self.trace.dtype)
-        if ends.dtype.kind == "c":
-            ends.imag = reach
-        return self.trace + ends
-
-    def checked(self) -> Self:
-        """Refuse an estimate that has overflowed."""
-        if not np.isfinite(abs(self.trace) + self.radius).all():
-            raise ValueError(
-                "The trace or its error bar overflows double precision. Divide A by a "
-                "constant, and multiply the result by it."
-            )
-        return self
 
 
 def standard_error(samples: Samples) -> float:
@@ -94,6 +44,7 @@ def standard_error(samples: Samples) -> float:
     return scale * math.sqrt(variance)
 
 
+@lru_cache(maxsize=4096)
 def critical_value(k: int, delta: float, adaptive: bool = False) -> float:
     """Return how many standard errors a 1 - delta interval on k samples spans.
 
@@ -114,44 +65,71 @@ def real_if_close(trace: Array, tolerance: Array) -> Array:
     return trace.real if (abs(trace.imag) <= tolerance).all() else trace
 
 
+class Mean(NamedTuple):
+    """The mean of `count` samples for each output, and its sampling error."""
+
+    value: Array
+    stderr: Array
+    radius: Array
+    """The half-width of its interval."""
+    count: int
+
+    @property
+    def deviation(self) -> Array:
+        """The standard deviation of one sample."""
+        return self.stderr * math.sqrt(self.count)
+
+
 @dataclass(frozen=True)
 class Goal:
-    """A 1 - `delta` interval, which an `adaptive` run narrows to within `eps`."""
+    """A 1 - `delta` interval, which an `adaptive` run narrows to `eps` or `atol`."""
 
     eps: float
+    atol: float
     delta: float
     adaptive: bool
 
-    def summarise(self, samples: Samples, offset: Any = 0.0) -> Estimate:
+    def tolerance(self, trace: Array) -> Array:
+        """Return the half-width that the interval should come within."""
+        return np.maximum(self.eps * abs(trace), self.atol)
+
+    def mean(self, samples: Samples, offset: Array | float = 0.0) -> Mean:
         """Return the samples' mean plus `offset`, with its sampling error."""
         rows = np.atleast_2d(samples.values)
         k = rows.shape[1]
-        trace = np.sum(rows / k, axis=1) + offset
+        value = np.sum(rows / k, axis=1) + offset
         errors = [standard_error(Samples(row, samples.changes)) for row in rows]
-        stderr = np.broadcast_to(errors, trace.shape)
+        stderr = np.broadcast_to(errors, value.shape)
         if samples.changes is None:
             factor = critical_value(k, self.delta, self.adaptive)
         else:
             factor = critical_value(min(k, _MOST_DEPENDENT), self.delta)
-        beyond = np.zeros((2, len(trace)))
-        return Estimate(trace, stderr, factor * stderr, k, beyond).checked()
+        check_no_overflow(abs(value) + factor * stderr)
+        return Mean(value, stderr, factor * stderr, k)
 
-    def shortfall(self, trace: Array, radius: Array) -> Array:
-        """Return by what factor independent samples must multiply to reach eps."""
-        wanted = self.eps * abs(trace)
-        ratio = np.divide(radius, wanted, np.full(len(wanted), 1e9), where=wanted > 0)
-        return np.minimum(ratio, 1e9) ** 2
-
-    def samples_needed(self, samples: Samples, offset: Any, least: int) -> Array:
-        """Forecast how many independent samples with this spread would reach eps."""
-        now = self.summarise(Samples(samples.values), offset)
-        unit = self.shortfall(now.trace, now.stderr) * now.n_probes
-        unit[now.stderr == 0] = 0
+    def samples_needed(self, deviation: Array, radius: Array, least: int) -> Array:
+        """Forecast how many independent samples would give an interval this radius."""
+        variances = ratio(deviation, radius)[:, None] ** 2
         sizes = np.unique(np.geomspace(least, 1000, 24).astype(int))
         factors = np.array([critical_value(k, self.delta, True) for k in sizes])
-        enough = unit[:, None] * factors**2 <= sizes
-        many = unit * factors[-1] ** 2
+        enough = variances * factors**2 <= sizes
+        many = variances[:, 0] * factors[-1] ** 2
         return np.where(enough.any(axis=1), sizes[enough.argmax(axis=1)], many)
+
+
+def ratio(error: Array, allowed: Array) -> Array:
+    """Return error / allowed: 0 if there is no error, and at most a billion."""
+    with np.errstate(all="ignore"):
+        return np.where(error == 0, 0, np.fmin(error / np.maximum(allowed, 0), 1e9))
+
+
+def check_no_overflow(values: Array) -> None:
+    """Refuse a trace or an error bar that is not finite."""
+    if not np.isfinite(values).all():
+        raise ValueError(
+            "The trace or its error bar overflows double precision. Divide A by a "
+            "constant, and multiply the result by it."
+        )
 
 
 def remaining_change(earlier: Array, later: Array) -> Array:
@@ -161,7 +139,5 @@ def remaining_change(earlier: Array, later: Array) -> Array:
     the error falls as a power of d, and errs on the high side if it falls
     exponentially. The last change is a floor, against stalls.
     """
-    ratio = np.divide(
-        later, earlier, np.full(len(later), 0.9), where=later < 0.9 * earlier
-    )
-    return later * np.maximum(1.0, ratio / (1 - ratio))
+    decay = np.minimum(ratio(later, earlier), 0.9)
+    return later * np.maximum(1.0, decay / (1 - decay))

@@ -1,36 +1,31 @@
-"""The Lanczos recurrence, and the products with f(A) that it gives.
+"""The Lanczos recurrence, which turns products with A into Gauss quadrature rules.
 
 From a vector v, d products build an orthonormal basis of v, Av, A²v, ... in which A is
-a tridiagonal matrix T. Then f(A)v ≈ ‖v‖ [basis] f(T)e₁, and v'f(A)v ≈ ‖v‖² e₁'f(T)e₁.
-The latter is the Gauss rule for the spectrum of A as v weighs it: its nodes are the
-eigenvalues of T (Ritz values), and its weights their vectors' squared first entries.
+a tridiagonal matrix T. The number d is the *depth*. If the basis comes to span an
+invariant subspace, the recurrence *breaks down*, and its rule is then exact.
 
 A block of recurrences is a C-ordered (n, width) array, with one column for each.
 """
 
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._checks.params import check_output_size
 from skl1proj._kernels.simd import aligned
 from skl1proj._typing import Array
-from skl1proj.trace._functions import Function
 from skl1proj.trace._kernels.lanczos import (
     LANES,
     combine_and_project,
     sparse_step,
     subtract_and_square,
 )
-from skl1proj.trace._operator import (
-    BLOCK_ENTRIES,
-    EPS,
-    Operator,
-    binary_scale,
-    check_hermitian_products,
-)
+from skl1proj.trace._operator import EPS, Operator, binary_scale
 from skl1proj.trace._rules import GaussRules
+from skl1proj.trace._symmetry import check_hermitian_products
+
+MOST_DEPTH = 2048
+"""The deepest recurrence. It resolves condition numbers of about a million."""
 
 
 class Recurrence:
@@ -41,7 +36,7 @@ class Recurrence:
     than divided by them, which saves a pass over memory.
     """
 
-    def __init__(self, A: Operator, V: Array, keep_basis: bool = False) -> None:
+    def __init__(self, A: Operator, V: Array) -> None:
         self.A = A
         self.width = V.shape[1]
         # A real sparse matrix has its own loop, on blocks padded with dead columns.
@@ -56,7 +51,7 @@ class Recurrence:
         self.alphas: list[Array] = []  # the diagonal of T
         # T is in this unit, so that no square overflows.
         self.unit = binary_scale(A.largest_entry) if self.fused else 1.0
-        self.basis: list[Array] | None = [] if keep_basis else None
+        self.may_defer = True  # whether `owed` may be other than zero
 
     @property
     def depth(self) -> int:
@@ -73,6 +68,14 @@ class Recurrence:
         while self.depth < depth and not self.ended:
             self._step()
         return self
+
+    def basis(self, depth: int) -> Iterator[Array]:
+        """Advance from the start to `depth`, and yield each block of unit vectors."""
+        self.may_defer = False
+        while self.depth < depth and not self.ended:
+            inverse = _reciprocal(self.norms[-1][: self.width])
+            yield self.current[:, : self.width] * inverse
+            self._step()
 
     def _product(self) -> Array:
         """Multiply by A. The first product sets the unit and the type."""
@@ -91,8 +94,6 @@ class Recurrence:
         inverse = _reciprocal(self.norms[-1])
         beta = self.norms[-1] if self.depth else np.zeros_like(inverse)
         back = beta * _reciprocal(self.norms[-2]) if self.depth else beta
-        if self.basis is not None:
-            self.basis.append((self.current * inverse)[:, : self.width])
 
         step = self._sparse_step if self.fused else self._general_step
         alpha, norm = step(inverse, back)
@@ -123,7 +124,7 @@ class Recurrence:
         old, dots, new = sums
         share = dots * _reciprocal(old)
         squares = new - share * dots  # Pythagoras: accurate unless it cancels
-        if self.basis is None and (64 * squares >= new).all():
+        if self.may_defer and (64 * squares >= new).all():
             self.owed = share
             return share * self.norms[-1], np.sqrt(squares)
         self.owed = 0 * share
@@ -147,31 +148,6 @@ class Recurrence:
         """Return the tridiagonal matrix of each column."""
         bands = np.array([self.alphas, self.norms[1:]]) * self.unit
         return GaussRules(bands[:, :, : self.width], self.squares)
-
-
-def function_times(A: Operator, function: Function, V: Array, depth: int) -> Array:
-    """Return f(A + shift I)V, of shape (n_shifts, n, width)."""
-    lanczos = Recurrence(A, V, keep_basis=True).advance(depth)
-    weights = lanczos.rules().coefficients(function) * np.sqrt(lanczos.squares)
-    terms = map(np.multiply, lanczos.basis or [], weights.swapaxes(0, 1)[:, :, None])
-    return sum(terms, np.zeros(V.shape))
-
-
-class FunctionOperator(Operator):
-    """The operator f(A), whose every product takes `depth` products with A."""
-
-    name = "function(A)"
-
-    def __init__(
-        self, A: Operator, function: Function, depth: int, precision: float
-    ) -> None:
-        remedy = "Use method='hutchinson' and diagonal=False, which store no basis."
-        held = depth + 3 * (len(function.shifts) - 1)
-        check_output_size((held, A.n, 2), np.float64, remedy)
-        width = min(A.width, 4 * BLOCK_ENTRIES // (held * A.n))
-        self.at_all_shifts = times = partial(function_times, A, function, depth=depth)
-        super().__init__(lambda V: times(V)[0], A.n, A.n_jobs, width=width)
-        self.precision = max(precision, A.precision)
 
 
 def _reciprocal(norms: Array) -> Array:

@@ -20,17 +20,14 @@ import numpy as np
 from scipy.linalg import qr
 
 from skl1proj._checks.params import check_output_size
-from skl1proj._parallel import blocks
+from skl1proj._parallel import blocks, n_threads
 from skl1proj._typing import Array
-from skl1proj.trace._functions import NEGATIVE
-from skl1proj.trace._interval import Correction, Samples
-from skl1proj.trace._operator import (
-    EPS,
-    Operator,
-    binary_scale,
-    check_hermitian_products,
-)
+from skl1proj.trace._diagonal import Diagonal, DiagonalSums, mean_diagonal
+from skl1proj.trace._integrand import NEGATIVE
+from skl1proj.trace._interval import Samples
+from skl1proj.trace._operator import EPS, Operator, binary_scale
 from skl1proj.trace._probes import Probes
+from skl1proj.trace._symmetry import check_hermitian_products
 
 
 class Method(ABC):
@@ -44,7 +41,6 @@ class Method(ABC):
     step = 1
     """The products come in multiples of this."""
     stores_vectors = True
-    correction = Correction()
 
     def __init__(self, A: Operator, probes: Probes, diagonal: bool = False) -> None:
         self.A = A
@@ -75,7 +71,7 @@ class Method(ABC):
         """Return the samples that a run of only `size` products would give."""
 
     @abstractmethod
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Diagonal:
         """Return an unbiased estimate of the diagonal, from all the products."""
 
 
@@ -87,41 +83,43 @@ class Hutchinson(Method):
 
     def start(self) -> None:
         self.forms = np.empty(0)
-        self.sums: Array | float = 0.0
+        self.sums = DiagonalSums()
 
     def grow(self, size: int) -> None:
         check_output_size((size,), np.float64, "Lower n_matvecs.")
         forms = [self.forms] if self.size else []
-        for s in blocks(size - self.size, 16 * self.A.width):
+        # Blocks that are kept for the diagonal are summed before the next are made.
+        at_once = n_threads(self.A.n_jobs) if self.wants_diagonal else 16
+        for s in blocks(size - self.size, at_once * self.A.width):
             start, stop = self.size + s.start, self.size + s.stop
-            for values, sums in self.A.map(self.block, start, stop):
+            for values, vectors in self.A.map(self._block, start, stop):
                 forms.append(values)
-                self.sums = self.sums + sums
+                if vectors:
+                    self.sums.add(*vectors)
         self.forms = np.concatenate(forms, axis=-1)
 
-    def block(self, start: int, stop: int) -> tuple[Array, Array | float]:
-        """Return the forms of these probes, and their terms of the diagonal."""
-        V = self.probes(start, stop)
-        return self.measure(V, self.A(V))
+    def _block(self, start: int, stop: int) -> tuple[Array, list[Array]]:
+        forms, *vectors = self.block(start, stop)
+        return forms, vectors if self.wants_diagonal else []
 
-    def measure(self, V: Array, Y: Array) -> tuple[Array, Array | float]:
-        """Return v'y for each column, and Σ v∘y over Σ v∘v for the diagonal."""
-        if not self.wants_diagonal:
-            return dots(V, Y), 0.0
-        return dots(V, Y), np.stack([dots(V.T, Y.T), dots(V.T, V.T)])
+    def block(self, start: int, stop: int) -> tuple[Array, ...]:
+        """Return the forms of these probes, then the probes and their products."""
+        V = self.probes(start, stop)
+        Y = self.A(V)
+        return dots(V, Y), V, Y
 
     def adopt(self, V: Array, Y: Array) -> None:
         """Start from the first probes and their products, which are already known."""
-        self.forms, self.sums = self.measure(V, Y)
-        self.size = V.shape[1]
+        self.start()
+        self.forms, self.size = dots(V, Y), V.shape[1]
+        if self.wants_diagonal:
+            self.sums.add(V, Y)
 
     def samples(self, size: int) -> Samples:
         return Samples(self.forms[..., :size])
 
-    def diagonal(self) -> Array:
-        # Dividing by Σv² rather than by the count removes the diagonal's own noise.
-        sums = np.asarray(self.sums)
-        return np.squeeze(sums[:-1] / sums[-1])
+    def diagonal(self) -> Diagonal:
+        return self.sums.diagonal()
 
 
 class _Deflation(Method):
@@ -163,10 +161,10 @@ class HutchPlusPlus(_Deflation):
         W = adjoint(Q) @ V
         return Samples(dots(Q, Z).sum() + dots(V - Q @ W, Y - Z @ W))
 
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Diagonal:
         V, Y, Q, Z = self.V, self.Y, self.Q, self.Z
         rest = Y - Z @ (adjoint(Q) @ V)
-        return dots(Q.T, Z.T) + dots(V.T, rest.T) / V.shape[1]
+        return mean_diagonal(dots(Q.T, Z.T), V * rest)
 
 
 class XTrace(_Deflation):
@@ -220,32 +218,37 @@ class XTrace(_Deflation):
         SHS = adjoint(S) @ H @ S
         form, length = dots(U, AU)[:, None], dots(U, U).real[:, None]
 
-        # Without probe j too, the basis also loses the unit vector d = (sⱼ - c sᵢ) / r,
-        # and uᵢ gains g Qd. Each array below is indexed [i, j].
-        c = adjoint(S) @ S
-        r2, r = _pair_gaps(c)
+        # Without probe j too, the basis also loses the unit vector d, the part of sⱼ at
+        # right angles to sᵢ, and uᵢ gains a multiple of Qd. Each array below is indexed
+        # [i, j]. The sines are those between sᵢ and sⱼ.
+        cosines = adjoint(S) @ S
+        squared_sines, sines = _pair_gaps(cosines)
 
         def along_d(M: Array) -> Array:
             """Turn M[i, j], linear in sⱼ, into the same expression in d."""
-            return (M - c * _own(M)) / r
+            return (M - cosines * _own(M)) / sines
 
-        g = along_d(adjoint(W) @ S).conj()
-        dHd = (_own(SHS).T - c * SHS.T - c.conj() * SHS + abs(c) ** 2 * _own(SHS)) / r2
-        uAd = along_d(adjoint(U) @ Z @ S)
-        dAu = along_d(adjoint(AU) @ Q @ S).conj()
-        form2 = form + g * uAd + g.conj() * dAu + abs(g) ** 2 * dHd
+        gain = along_d(adjoint(W) @ S).conj()
+        mixed = cosines * SHS.T + cosines.conj() * SHS
+        form_of_d = _own(SHS).T - mixed + abs(cosines) ** 2 * _own(SHS)
+        form_of_d /= squared_sines
+        form_without_j = (
+            form
+            + gain * along_d(adjoint(U) @ Z @ S)
+            + (gain * along_d(adjoint(AU) @ Q @ S)).conj()
+            + abs(gain) ** 2 * form_of_d
+        )
 
         if _can_normalise(self.probes, self.Y):
             form = form * (self.A.n - k + 1) / length
-            form2 = form2 * (self.A.n - k + 2) / (length + abs(g) ** 2)
+            form_without_j *= (self.A.n - k + 2) / (length + abs(gain) ** 2)
         values = np.trace(H) - _own(SHS) + form
-        return Samples(values[:, 0], _off_diagonal(form - form2 + dHd))
+        return Samples(values[:, 0], _off_diagonal(form - form_without_j + form_of_d))
 
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Diagonal:
         V, Q, Z = self.V, self.Q, self.Z
         S, _, _, AU = self._leave_one_out(V.shape[1])
-        rest = dots(V.T, AU.T) - dots((Q @ S).T, (Z @ S).T)
-        return dots(Q.T, Z.T) + rest / V.shape[1]
+        return mean_diagonal(dots(Q.T, Z.T), V * AU - (Q @ S).conj() * (Z @ S))
 
 
 class Remainder(Hutchinson):
@@ -258,20 +261,20 @@ class Remainder(Hutchinson):
         super().__init__(xtrace.A, xtrace.probes, xtrace.wants_diagonal)
         self.Q, self.Z, self.skip = xtrace.Q, xtrace.Z, xtrace.V.shape[1]
 
-    def block(self, start: int, stop: int) -> tuple[Array, Array | float]:
+    def block(self, start: int, stop: int) -> tuple[Array, ...]:
         V = self.probes(self.skip + start, self.skip + stop)
         U = V - self.Q @ (adjoint(self.Q) @ V)
         Y = self.A(U)
-        sums = dots(V.T, Y.T) if self.wants_diagonal else 0.0
-        return np.stack([dots(U, Y), dots(U, U)]), sums
+        return np.stack([dots(U, Y), dots(U, U)]), V, Y
 
     def samples(self, size: int) -> Samples:
         forms, squares = self.forms[:, :size]
         rest = at_mean_length(forms, squares.real, self.A.n - self.Q.shape[1])
         return Samples(dots(self.Q, self.Z).sum() + rest)
 
-    def diagonal(self) -> Array:
-        return dots(self.Q.T, self.Z.T) + self.sums / self.size
+    def diagonal(self) -> Diagonal:
+        values, stderr = self.sums.diagonal()
+        return Diagonal(dots(self.Q.T, self.Z.T) + values, stderr)
 
 
 class XNysTrace(_Deflation):
@@ -313,26 +316,27 @@ class XNysTrace(_Deflation):
         # along column i of F'; what remains misses vᵢ'Avᵢ by 1 / Kᵢᵢ - ridge, K = FF'.
         K = dots(F.T, F.T).real[:, None]
         f = F / np.sqrt(K)
-        c, C = f @ adjoint(f), f @ BB @ adjoint(f)
-        r2, _ = _pair_gaps(c)
-        lost = _own(C).real
-        lost2 = (lost + lost.T - 2 * (c.conj() * C).real) / r2
-        form, form2 = 1 / K - ridge, 1 / (K * r2) - ridge
+        cosines, overlaps = f @ adjoint(f), f @ BB @ adjoint(f)
+        squared_sines, _ = _pair_gaps(cosines)
+        lost = _own(overlaps).real
+        mixed = 2 * (cosines.conj() * overlaps).real
+        lost_without_j = (lost + lost.T - mixed) / squared_sines
+        form, form_without_j = 1 / K - ridge, 1 / (K * squared_sines) - ridge
 
         if _can_normalise(self.probes, self.Y):
             V = self.V[:, :size]
             G = np.linalg.inv(V.T @ V)
             form = form * (self.A.n - size + 1) * _own(G)
-            form2 = form2 * (self.A.n - size + 2) * (_own(G) - G**2 / _own(G).T)
+            form_without_j *= (self.A.n - size + 2) * (_own(G) - G**2 / _own(G).T)
         values = np.trace(BB).real - lost + form
-        changes = _off_diagonal(form - lost - form2 + lost2)
+        changes = _off_diagonal(form - lost - form_without_j + lost_without_j)
         return Samples(scale * values[:, 0], scale * changes)
 
-    def diagonal(self) -> Array:
+    def diagonal(self) -> Diagonal:
         B, F, _, scale = self._factor(self.size)
         YK, K = B @ adjoint(F), dots(F.T, F.T).real
-        rest = ((self.V * YK).real - abs(YK) ** 2) @ (1 / K)
-        return scale * (dots(B.T, B.T).real + rest / self.size)
+        rest = ((self.V * YK).real - abs(YK) ** 2) / K
+        return mean_diagonal(scale * dots(B.T, B.T).real, scale * rest)
 
 
 METHODS: dict[str, type[Method]] = {

@@ -17,7 +17,6 @@ BLOCK_ENTRIES = 2**23
 """The most numbers in a block of vectors (64 MiB), unless four vectors hold more."""
 
 _WIDTH = 512  # wide blocks share each pass over a dense or Dask matrix
-_ASYMMETRY = 1e-4  # relative; allows for float32 arithmetic and iterative solvers
 
 
 class Operator:
@@ -41,8 +40,19 @@ class Operator:
         The relative accuracy of the entries, as the caller stores them.
     norm : float
         A lower bound on the largest eigenvalue's size, where one has been found.
-    noise : float
+    inherited_error : float
         The absolute error of the eigenvalues, if A derives from a larger operator.
+    semidefinite : bool
+        Whether the user has stated that A is positive semidefinite.
+    floor : float
+        A lower bound on the eigenvalues that is known from elsewhere.
+    noisy : bool
+        Whether one vector has given two clearly different products.
+    noise_level : float
+        The relative difference between products, if it is too small to call them noisy.
+    accepts_noise, may_repeat : bool
+        Whether the method in use is valid on noisy products, and whether the budget
+        has a product to spare for testing that.
     itemsize : int
         The bytes in an entry of a product.
     known_hermitian : bool
@@ -68,20 +78,24 @@ class Operator:
         self.width = max(4, min(width, BLOCK_ENTRIES // n))
         self.n_matvecs = 0
         self.precision = EPS
-        self.peak = self.norm = self.noise = 0.0
+        self.peak = self.norm = self.inherited_error = self.noise_level = 0.0
+        self.semidefinite = self.noisy = self.accepts_noise = False
+        self.may_repeat = True
+        self.floor = -math.inf
         self.resolution = EPS
         self.itemsize = 8
         self.known_hermitian = matrix is not None
 
-    @property
+    @cached_property
     def largest_entry(self) -> float:
-        """The size of the largest entry, or infinity if the entries are not at hand."""
+        """The size of the largest entry. Without the entries, products estimate it."""
         return self._survey[2]
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Gershgorin's bounds on the eigenvalues, if the entries are at hand."""
-        return self._survey[:2]
+        """Known bounds on the eigenvalues, such as Gershgorin's from the entries."""
+        low, high, _ = self._survey
+        return max(low, self.floor, 0 if self.semidefinite else -math.inf), high
 
     @cached_property
     def _survey(self) -> tuple[float, float, float]:
@@ -145,20 +159,28 @@ class Operator:
         """Return AV for any number of columns."""
         return np.hstack(self.map(lambda i, j: self(V[:, i:j]), 0, V.shape[1]))
 
-    def diagonal(self) -> Array:
-        """Return the exact diagonal, at the price of n products."""
+    def diagonal(self) -> Array | None:
+        """Return the exact diagonal for n products, or None once they prove noisy."""
         if self.matrix is not None:
             self.count(self.n)
             return self.matrix.diagonal().astype(double_type(self.matrix))
-        parts = self.map(
-            lambda i, j: self._columns(i, j).diagonal(-i).copy(), 0, self.n
-        )
-        return np.concatenate(parts)
+
+        def part(start: int, stop: int) -> Array:
+            return self._columns(start, stop).diagonal(-start).copy()
+
+        first = part(0, min(self.n, 3 if self.accepts_noise else self.width))
+        if self.noisy:
+            return None
+        rest = self.map(part, len(first), self.n) if len(first) < self.n else []
+        return np.concatenate([first, *rest])
 
     def toarray(self) -> Array:
         """Return all the entries in a new array, at the price of n products."""
         if self.matrix is None:
-            return np.hstack(self.map(self._columns, 0, self.n))
+            self.peak = 0.0
+            A = np.hstack(self.map(self._columns, 0, self.n))
+            self.largest_entry = self.peak
+            return A
         self.count(self.n)
         A = self.matrix.astype(double_type(self.matrix))
         return A.toarray() if sp.issparse(A) else A
@@ -175,46 +197,10 @@ class Operator:
             )
 
 
-def check_hermitian(A: Data) -> None:
-    """Refuse a matrix that differs from its conjugate transpose."""
-    n, dtype = A.shape[0], double_type(A)
-    with np.errstate(over="ignore"):
-        if sp.issparse(A):
-            gap = np.abs((A - A.conj(copy=False).T).data).max(initial=0)
-            size = np.abs(A.data).max(initial=0)
-        else:
-            gap = size = 0.0
-            for s in blocks(n, BLOCK_ENTRIES / 8 / n):
-                rows = A[s, s.start :].astype(dtype)
-                gap = max(gap, np.abs(rows - A[s.start :, s].conj().T).max())
-                size = max(size, np.abs(rows).max())
-    _refuse_asymmetry(gap, size)
-
-
-def check_hermitian_products(V: Array, Y: Array, precision: float) -> None:
-    """Refuse an operator for which V'AV is not Hermitian, given probes V and Y = AV."""
-    Y = Y / binary_scale(Y)
-    H = V.conj().T @ Y
-    # Both numbers estimate Frobenius norms: of A - A', and of A.
-    gap, size = np.abs(H - H.conj().T).max(), np.linalg.norm(Y, axis=0).max()
-    if gap > 100 * precision * size:
-        _refuse_asymmetry(gap, size)
-
-
-def binary_scale(values: Any) -> float:
+def binary_scale(values: Any, axis: Any = None) -> Any:
     """Return a power of two near the largest value, to divide by before squaring."""
-    exponent = np.frexp(np.abs(values).max())[1]
-    return float(np.ldexp(1.0, np.clip(exponent, -1000, 1000)))
-
-
-def _refuse_asymmetry(gap: float, size: float) -> None:
-    if gap > _ASYMMETRY * size:
-        share = f"{gap / size:.2g} of its size" if size else f"{gap:.2g}"
-        raise ValueError(
-            "A must be symmetric (or Hermitian) with function= or method='xnystrace', "
-            f"but it differs from its transpose by {share}. Pass (A + A.conj().T) / 2 "
-            "if that is rounding; other methods give the plain trace of any A."
-        )
+    exponent = np.frexp(np.abs(values).max(axis=axis))[1]
+    return np.ldexp(1.0, np.clip(exponent, -1000, 1000))
 
 
 def double_type(A: Data) -> type:

@@ -1,8 +1,9 @@
-"""Ways to compute the hard part of tr f(A), and leave an easier operator to sample.
+"""Deflation for tr f(A): compute the hard part, and leave an easier operator to sample.
 
-Each writes the trace as an offset plus tr f(M), where M lacks A's outlying eigenvalues.
-Probes of M have less variance, and need fewer Lanczos steps. A reduction is built from
-vectors of its own, so the samples of M stay independent and unbiased.
+A *reduction* builds a basis for A's outlying eigenvectors. It writes the trace as an
+offset plus tr f(M), where M lacks those eigenvalues. Probes of M have less variance,
+and need fewer Lanczos steps. The basis is built from vectors of its own, so the samples
+of M stay independent and unbiased.
 
 References
 ----------
@@ -19,32 +20,29 @@ from scipy.linalg import eigh
 
 from skl1proj._checks.params import check_output_size
 from skl1proj._typing import Array
-from skl1proj.trace._functions import Function
+from skl1proj.trace._integrand import Integrand
 from skl1proj.trace._interval import remaining_change
+from skl1proj.trace._jumps import find_jumps
 from skl1proj.trace._methods import adjoint, at_mean_length
-from skl1proj.trace._operator import (
-    EPS,
-    Operator,
-    binary_scale,
-    check_hermitian_products,
-)
+from skl1proj.trace._operator import EPS, Operator, binary_scale
 from skl1proj.trace._probes import Probes
+from skl1proj.trace._symmetry import check_hermitian_products
 from skl1proj.trace._unseen import Bounds, enclose, unseen_effect
 
 
 class Reduction:
-    """tr f(A) as `offset` plus the trace of `function` of `operator`. Here, A itself.
+    """tr f(A) as `offset` plus the trace of `integrand` of `operator`. Here, A itself.
 
     Attributes
     ----------
     rank : int
         The products spent on the reduction, each of which gave it one vector.
     bias, unseen : ndarray
-        The error of `offset`, as in `Correction`.
+        The error of `offset`, as `quadrature` and `unseen` are in `ErrorBudget`.
     bounds : tuple of float
         Known bounds on the eigenvalues of `operator`.
-    is_crude : bool
-        Whether it is plain, without a probe, that the rank should grow.
+    leaves_outliers : bool
+        Whether it is clear, even before any probe, that the rank should grow.
     """
 
     name = "hutchinson"
@@ -55,15 +53,15 @@ class Reduction:
     copies = 0
     """The most vectors held at once, for each unit of rank."""
 
-    def __init__(self, function: Function, probes: Probes) -> None:
-        self.A = self.operator = function.A
-        self.target = self.function = function
+    def __init__(self, integrand: Integrand, probes: Probes) -> None:
+        self.A = self.operator = integrand.A
+        self.target = self.integrand = integrand
         self.probes, self.sketch = probes, probes.for_sketch()
         self.rank = 0
-        self.offset = self.bias = np.zeros(len(function.shifts))
-        self.unseen = np.zeros((2, len(function.shifts)))
+        self.offset = self.bias = np.zeros(len(integrand))
+        self.unseen = np.zeros((2, len(integrand)))
         self.bounds = self.A.bounds
-        self.is_crude = False
+        self.leaves_outliers = False
 
     def extend(self, rank: int) -> None:
         """Bring the rank up to `rank`, which is a multiple of `BLOCK`."""
@@ -90,11 +88,14 @@ class Reduction:
         A.norm = max(A.norm, norm)
         self.operator = Operator(multiply, A.n, A.n_jobs, width=max(A.width, 32))
         self.operator.known_hermitian = True
-        self.operator.noise = 4 * A.precision * A.norm
+        self.operator.inherited_error = 4 * A.precision * A.norm
 
 
 BLOCK = 4
 """The vectors in a step of block Lanczos. Narrow blocks need the fewest products."""
+
+OUTLYING = 1000
+"""An eigenvalue this many times most of the others is clearly worth removing."""
 
 _STEEP = 100  # the top of a spectrum over its median, at which recurrences get long
 
@@ -146,17 +147,22 @@ class Krylov(Reduction):
 
         first, middle, self.offset = (offset(ahead / r) for r in (2, math.sqrt(2), 1))
         self.bias = remaining_change(abs(middle - first), abs(self.offset - middle))
-        values, moved = (self.target(self.nodes + e) for e in (0, self.operator.noise))
+        rounding = self.operator.inherited_error
+        values, moved = self.target(self.nodes), self.target(self.nodes + rounding)
         self.bias += (abs(moved - values) + 64 * EPS * abs(values)).sum(axis=1)
-        self.unseen = unseen_effect(self, self.target, A.bounds)
+        # One block couples Q to the rest, so by interlacing it changes a count of
+        # eigenvalues by at most BLOCK, in A and in T alike.
+        rest = np.linalg.eigvalsh(T[cut:, cut:])
+        for jump in find_jumps(self.target, rest[0], rest[-1]):
+            self.bias[jump.output] += 2 * BLOCK * abs(jump.height)
+        self.unseen = unseen_effect(self, self.target, A.bounds, self._effect_at)
         self.bounds = enclose(self, self.target, A.bounds)
 
         weights = np.cumsum(np.sum(abs(self.starts) ** 2, axis=0))
         median = self.nodes[np.searchsorted(weights, weights[-1] / 2)]
-        top = np.linalg.eigvalsh(T[cut:, cut:])[-1]
-        median, top = np.array([median, top]) + self.target.shifts.min()
-        steep = self.target.has_pole and top > _STEEP * median > 0
-        self.is_crude = steep or bool(np.isinf(self.unseen).any())
+        median, top = (x - self.target.zeros for x in (median, rest[-1]))
+        steep = self.target.has_pole & (top > _STEEP * median) & (median > 0)
+        self.leaves_outliers = bool(steep.any() or np.isinf(self.unseen).any())
 
     def _lanczos(self, rank: int) -> None:
         """Extend T, and the basis, whose vectors are rows and one block further on."""
@@ -211,7 +217,7 @@ class Krylov(Reduction):
         """The lowest and the highest Ritz value."""
         return float(self.nodes[0]), float(self.nodes[-1])
 
-    def weight(self, x: Array) -> Array:
+    def most_weight(self, x: Array) -> Array:
         """Return the most that Σ (v'u)² can be for an eigenvector u at each point.
 
         If z is u's part in the next block, its part in the basis is Cz, where
@@ -225,13 +231,13 @@ class Krylov(Reduction):
             weights.append(np.linalg.norm(self.starts @ unit, 2) ** 2)
         return self.A.n * np.array(weights)
 
-    def reach(self, function: Function, point: float, bounds: Bounds) -> Array:
-        """Return how far eigenvalues out to `point` could move `offset`, by shift.
+    def _effect_at(self, point: float, margins: Bounds) -> Array:
+        """Return how far eigenvalues out to `point` could move each `offset`.
 
         Q is coupled to the rest through one block, so it can hide at most that many.
         """
-        x = np.array([[point], [np.clip(point, *self.ends)]]) + function.shifts
-        far, near = function.explore(x)
+        x = np.array([point, np.clip(point, *self.ends)])
+        far, near = self.target.explore(x).T
         return BLOCK * np.nan_to_num(abs(far - near), nan=np.inf, posinf=np.inf)
 
 
@@ -264,7 +270,7 @@ class Nystrom(Reduction):
         ritz, vectors = eigh(H / 2 + adjoint(H) / 2, V.T @ V)
         ritz = ritz * scale
         self.target(ritz)  # refuses a B that is not positive definite
-        # The approximation is FF'. Rounding in F'F is within the operator's `noise`.
+        # The approximation is FF'. Rounding in F'F is within `inherited_error`.
         F = (self.Y + shift * V) @ (vectors / np.sqrt(ritz + shift))
         values, vectors = np.linalg.eigh(adjoint(F) @ F)
         values = np.maximum(values, ritz[0] + shift)
@@ -280,12 +286,15 @@ class Nystrom(Reduction):
             return half(A.multiply(W) + shift * W)
 
         self._derive(multiply, values[-1])
-        self.function = replace(self.target, shifts=np.zeros(1))
+        self.integrand = replace(self.target, shifts=np.zeros(1))
         self.offset = np.log(growth).sum(keepdims=True)
         # B is at least UΛU'. If it is at least a too, then M is at least aλ / (a + λ).
-        floor = max(A.bounds[0], 0 if ritz[0] > -A.zero(A.norm) else -math.inf) + shift
+        floor = A.bounds[0] + shift
         low = floor / (1 + floor / values[0]) if floor > 0 else -math.inf
         self.bounds = low, math.inf
+        # If the eigenvalues are still falling fast, most of the rest are near the shift.
+        falling = values[rank // 4] > 2 * values[0]
+        self.leaves_outliers = falling and values[0] > OUTLYING * shift > 0
 
 
 REDUCTIONS: dict[str, type[Reduction]] = {r.name: r for r in (Krylov, Nystrom)}

@@ -1,15 +1,15 @@
 """What a fit asks for: the operator, the accuracy, and the products and memory."""
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from skl1proj._typing import Array
-from skl1proj.trace._functions import Function
+from skl1proj.trace._integrand import Integrand
 from skl1proj.trace._interval import Goal
 from skl1proj.trace._operator import Operator
 from skl1proj.trace._probes import Probes
+
+_MOST_RANK = 2048  # past this, the algebra on a basis outweighs most products
+_ALWAYS_FITS = 128  # a dense matrix of this order takes only 128 KiB
 
 
 @dataclass(frozen=True)
@@ -41,52 +41,40 @@ class Budget:
         return int(min(self.memory, 2**62) // (self.A.n * self.A.itemsize))
 
     @property
-    def spare(self) -> float:
-        """The products to spend on finding a depth, before the exact answer is better.
-
-        Where that leaves too few to tell, the exact answer is given up instead.
-        """
+    def allows_exact(self) -> bool:
+        """Whether the exact answer, at n more products, is valid and fits."""
         n = self.A.n
-        if self.adaptive and self.allows_exact(after=n // 2):
-            return min(n, self.left - n)
-        return math.inf
+        fits = not self.exact_is_dense or n <= max(self.vectors, _ALWAYS_FITS)
+        return fits and n <= self.left and not self.A.noisy
 
     def require(self, least: int) -> None:
         """Refuse a budget of fewer than `least` products."""
-        if self.products < least:
+        if self.left < least:
+            enough = least + self.A.n_matvecs if self.A.noisy else min(least, self.A.n)
             raise ValueError(
                 f"{self.name}={self.products} is too few for an error bar with these "
-                f"settings. Allow at least {min(least, self.A.n)} products."
+                f"settings. Allow at least {enough} products."
             )
 
-    def allows_exact(self, after: int = 0) -> bool:
-        """Tell whether the exact answer, at n products, fits `after` some more."""
-        fits = not self.exact_is_dense or self.A.n <= max(self.vectors, 128)
-        return fits and after + self.A.n <= self.left
+    def most_rank(self, copies: int, rank: int = 0) -> int:
+        """Return the largest basis that fits in memory and leaves products to sample.
 
-    def exact_is_next(self, forecast: float, round_cost: int) -> bool:
-        """Tell whether to turn exact: sampling looks dearer, and it is now or never."""
-        spent, n = self.A.n_matvecs, self.A.n
-        dearer = forecast >= n or round_cost == 0
-        last_chance = not (round_cost and self.allows_exact(after=round_cost))
-        return (
-            self.allows_exact() and dearer and (last_chance or spent + round_cost >= n)
-        )
+        It holds `copies` vectors for each unit of rank, and has `rank` already.
+        """
+        by_products = rank + self.left // 2
+        return min(self.vectors // copies, by_products, self.A.n // 3, _MOST_RANK)
 
 
 @dataclass(frozen=True)
 class Request:
-    """One request for tr(A + shift I), or for tr f(A + shift I), at every shift."""
+    """One request for tr(A + shift I), or for tr f(A + shift I), at every output."""
 
     A: Operator
-    shifts: Array
-    function: Function | None
+    method: str
+    integrand: Integrand | None
+    offset: Array
+    """For each output, what is added to every diagonal entry of A, or of f(A)."""
     diagonal: bool
     probes: Probes
     goal: Goal
     budget: Budget
-
-    @property
-    def offset(self) -> Array:
-        """What the shifts add to each entry of the diagonal, outside any function."""
-        return self.shifts if self.function is None else np.zeros_like(self.shifts)

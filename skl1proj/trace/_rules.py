@@ -1,20 +1,48 @@
-"""Gauss quadrature from the tridiagonal matrices of Lanczos recurrences."""
+"""Gauss quadrature rules for the spectrum of A, one for each probe.
 
-import math
+A probe v gives each eigenvalue of A the weight (v'u)², where u is its eigenvector, and
+v'f(A)v is the sum of f over the eigenvalues with those weights. After d Lanczos steps,
+d nodes and weights stand for that whole sum, exactly for polynomials of degree under
+2d. The nodes are the eigenvalues of the Lanczos matrix T, or *Ritz values*.
+
+The rules know no function: one set serves any number of them.
+
+References
+----------
+Golub and Meurant, "Matrices, Moments and Quadrature with Applications", 2010.
+"""
+
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import eig_banded, eigvalsh_tridiagonal
+from scipy.linalg import eig_banded
 
 from skl1proj._typing import Array
-from skl1proj.trace._functions import Function
+from skl1proj.trace._kernels.gauss import christoffel, diagonalize
 from skl1proj.trace._operator import binary_scale
+
+_FARTHEST_NODE = 1e8  # in units of T; a node beyond it would blur the others
+
+
+class Nodes(NamedTuple):
+    """The nodes and weights of several rules, each of shape (n_probes, n_nodes)."""
+
+    points: Array
+    weights: Array
+
+    def evaluate(self, integrand: Callable[[Array], Array]) -> Array:
+        """Return an integrand's values, of shape (n_outputs, n_probes, n_nodes)."""
+        return integrand(self.points.ravel()).reshape(-1, *self.points.shape)
+
+    def sum(self, values: Array) -> Array:
+        """Return the weighted sums of values at the nodes."""
+        return np.einsum("...pk,pk->...p", values, self.weights)
 
 
 class GaussRules:
-    """The tridiagonal matrices T of several probes v.
+    """The tridiagonal matrices T of several probes v, and their Gauss rules.
 
     Parameters
     ----------
@@ -22,13 +50,15 @@ class GaussRules:
         The diagonals, and the off-diagonals, whose last entry is the norm of the next
         vector. Both are zero after a recurrence has broken down.
     squares : ndarray of shape (count,)
-        ‖v‖².
+        ‖v‖², which is the sum of a rule's weights.
     """
 
     def __init__(self, bands: Array, squares: Array) -> None:
         self.bands, self.squares = bands, squares
         _, self.depth, self.count = bands.shape
-        self.unit = binary_scale(bands)
+        self._unit = binary_scale(bands)
+        self._scaled = np.ascontiguousarray(bands.transpose(0, 2, 1)) / self._unit
+        self._sizes = np.minimum(np.count_nonzero(bands[1], axis=0) + 1, self.depth)
 
     @classmethod
     def join(cls, parts: Sequence["GaussRules"], depth: int = 0) -> Self:
@@ -41,88 +71,69 @@ class GaussRules:
         """Return the rules of the first `count` probes at no more than `depth`."""
         return GaussRules(self.bands[:, :depth, :count], self.squares[:count])
 
-    def _matrices(self) -> list[Array]:
-        """Return each probe's two bands up to its breakdown, in `unit`."""
-        sizes = np.count_nonzero(self.bands[1], axis=0) + 1
-        return [self.bands[:, :size, j] / self.unit for j, size in enumerate(sizes)]
-
-    def coefficients(self, function: Callable[[Array], Array]) -> Array:
-        """Return f(T)e₁, of shape (n_shifts, depth, count).
-
-        That is f(A)v / ‖v‖ in the Lanczos basis. Its first entry is the Gauss rule for
-        v'f(A)v / ‖v‖².
-        """
-        columns = []
-        for nodes, vectors in map(_eigenpairs, self._matrices()):
-            column = (function(nodes * self.unit) * vectors[0]) @ vectors.T
-            columns.append(pad(column[:, :, None], self.depth))
-        return np.concatenate(columns, axis=2)
-
-    def spectrum(self) -> tuple[Array, Array]:
-        """Return all the nodes, and the number of eigenvalues that each stands for."""
-        nodes, weights = [], []
-        for band, square in zip(self._matrices(), self.squares, strict=True):
-            values, vectors = _eigenpairs(band)
-            nodes.append(values * self.unit)
-            weights.append(vectors[0] ** 2 * square / self.count)
-        return np.concatenate(nodes), np.concatenate(weights)
-
     @cached_property
+    def nodes(self) -> Nodes:
+        """The nodes and weights of the Gauss rules."""
+        return self._solve(*self._scaled.copy())
+
+    @property
     def ends(self) -> tuple[float, float]:
         """The lowest and the highest node."""
-        nodes = [
-            eigvalsh_tridiagonal(d, e[:-1], lapack_driver="sterf") if len(d) > 1 else d
-            for d, e in self._matrices()
-        ]
-        low, high = min(x[0] for x in nodes), max(x[-1] for x in nodes)
-        return float(low * self.unit), float(high * self.unit)
+        return float(self.nodes.points.min()), float(self.nodes.points.max())
 
-    def weight(self, x: Array) -> Array:
+    def integrate(self, integrand: Callable[[Array], Array]) -> Array:
+        """Return the estimates of v'f(A)v, of shape (n_outputs, count)."""
+        return self.nodes.sum(self.nodes.evaluate(integrand))
+
+    def radau(self, point: float) -> Nodes:
+        """Return the Gauss-Radau rules, which have one more node, fixed at `point`.
+
+        A probe that has broken down keeps its Gauss rule, which is exact.
+        """
+        x = point / self._unit
+        diagonals, couplings = np.pad(self._scaled, ((0, 0), (0, 0), (0, 1)))
+        # The new diagonal entry makes the last pivot of T - xI zero.
+        carried = np.zeros(self.count)
+        with np.errstate(all="ignore"):
+            for diagonal, coupling in zip(*self.bands / self._unit, strict=True):
+                carried = coupling**2 / (diagonal - x - carried)
+        last = np.nan_to_num(x + carried).clip(-_FARTHEST_NODE, _FARTHEST_NODE)
+        diagonals[:, -1] = last
+        return self._solve(diagonals, couplings)
+
+    def _solve(self, diagonals: Array, couplings: Array) -> Nodes:
+        """Return the rules of these matrices, which are overwritten."""
+        size = diagonals.shape[1]
+        # Rows past a breakdown get no weight, and repeat a true node.
+        unused = np.arange(size) > np.count_nonzero(couplings, axis=1)[:, None]
+        firsts = np.zeros_like(diagonals)
+        firsts[:, 0] = 1
+        diagonalize(diagonals, couplings, firsts)
+        points = np.where(unused, diagonals[:, :1], diagonals) * self._unit
+        return Nodes(points, firsts**2 * self.squares[:, None])
+
+    def most_weight(self, x: Array) -> Array:
         """Return the most that Σ (v'u)² can be for an eigenvector u at each point x.
 
-        For one probe it is ‖v‖² times the Christoffel function 1 / Σ pⱼ(x)² of its
-        Lanczos polynomials, for which βⱼ pⱼ₊₁ = (x - αⱼ) pⱼ - βⱼ₋₁ pⱼ₋₁.
+        For one probe it is ‖v‖² times the Christoffel function of its rule.
         """
-        x = x[:, None] / self.unit
-        now = total = np.ones((len(x), self.count))
-        back = 0 * now
-        with np.errstate(all="ignore"):  # overflow and breakdown both mean no weight
-            for alpha, beta in zip(*(self.bands / self.unit), strict=True):
-                back, now = beta * now, ((x - alpha) * now - back) / beta
-                total = total + now**2
-        return np.nan_to_num(1 / total) @ self.squares
+        shares = np.empty((len(x), self.count))
+        christoffel(*self._scaled, x / self._unit, shares)
+        return shares @ self.squares
 
-    def reach(
-        self, function: Function, point: float, bounds: tuple[float, float]
-    ) -> Array:
-        """Return how far eigenvalues out to `point` could move the trace, by shift.
+    def coefficients(self, integrand: Callable[[Array], Array]) -> Array:
+        """Return f(T)e₁, of shape (n_outputs, depth, count).
 
-        The Gauss-Radau rule has one more node, fixed at that point. For log, 1 / x and
-        their like, it and the Gauss rule lie on opposite sides of v'f(A)v.
+        That is the whole vector f(A)v / ‖v‖, written in the Lanczos basis.
         """
-
-        def rule(nodes: Array, weights: Array) -> Array:
-            return function.explore(nodes + function.shifts[:, None]) @ weights
-
-        x, gaps = point / self.unit, np.zeros((self.count, len(function.shifts)))
-        for j, band in enumerate(self._matrices()):
-            if band[1, -1] == 0:  # the Gauss rule is exact
-                continue
-            nodes, vectors = _eigenpairs(band)
-            gauss = rule(nodes * self.unit, vectors[0] ** 2)
-            last = x + band[1, -1] ** 2 * np.sum(vectors[-1] ** 2 / (nodes - x))
-            if not np.isfinite(last):  # the point is a node already
-                continue
-            nodes, vectors = _eigenpairs(np.column_stack([band, [last, 0]]))
-            nodes = np.clip(nodes * self.unit, *bounds)
-            nodes[abs(nodes - point).argmin()] = point
-            gaps[j] = abs(rule(nodes, vectors[0] ** 2) - gauss) * self.squares[j]
-        scale = binary_scale(np.nan_to_num(gaps, posinf=0))
-        spread = scale * np.std(gaps / scale, axis=0, ddof=1)
-        most = gaps.mean(axis=0) + 3 * spread / math.sqrt(self.count)
-        # An eigenvalue counts as one in the trace, however little the probes weigh it.
-        share = min(1.0, self.weight(np.array([point]))[0] / self.count)
-        return np.where(np.isnan(most), np.inf, most / share)
+        columns = []
+        for j, size in enumerate(self._sizes):
+            band = self._scaled[: min(2, size), j, :size]
+            # Divide and conquer, which unlike MRRR copes with repeated Ritz values.
+            points, vectors = eig_banded(band, lower=True, check_finite=False)
+            column = (integrand(points * self._unit) * vectors[0]) @ vectors.T
+            columns.append(pad(column[:, :, None], self.depth))
+        return np.concatenate(columns, axis=2)
 
 
 def pad(array: Array, depth: int) -> Array:
@@ -130,8 +141,3 @@ def pad(array: Array, depth: int) -> Array:
     if array.shape[1] == depth:
         return array
     return np.pad(array, ((0, 0), (0, depth - array.shape[1]), (0, 0)))
-
-
-def _eigenpairs(band: Array) -> tuple[Array, Array]:
-    # Divide and conquer, which unlike MRRR copes with repeated Ritz values.
-    return eig_banded(band[: min(2, band.shape[1])], lower=True, check_finite=False)

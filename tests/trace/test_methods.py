@@ -82,7 +82,7 @@ def test_trace_diagonal_and_variance_are_unbiased(rng, method, distribution, kin
     for seed in range(400):
         run = sampler(method, A, 12, distribution, seed)
         samples = run.samples(12)
-        estimates = np.append(run.diagonal(), samples.values.mean())
+        estimates = np.append(run.diagonal().values, samples.values.mean())
         errors.append(estimates - np.append(np.diag(A), np.trace(A)))
         variances.append(standard_error(samples) ** 2)
     errors = np.array(errors)

@@ -44,7 +44,7 @@ def chain(n, shift, phase=1):
 
 
 def log_forms(lanczos):
-    return lanczos.rules().coefficients(lambda x: np.log([x]))[0, 0] * lanczos.squares
+    return lanczos.rules().integrate(np.log)[0]
 
 
 def true_bias(fitted, d, f):

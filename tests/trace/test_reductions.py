@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._functions import Function
 from skl1proj.trace._inputs import as_operator
+from skl1proj.trace._integrand import Function, Integrand
 from skl1proj.trace._probes import Probes
 from skl1proj.trace._reductions import Krylov, Nystrom
 
@@ -23,8 +23,8 @@ def hermitian(d, kind):
 
 
 def reduced(kind, A, f, ranks, shifts=(0.0,)):
-    function = Function(f, np.array(shifts), as_operator(A, None, 1))
-    reduction = kind(function, Probes(len(A), "rademacher", 0))
+    integrand = Integrand((Function(f),), np.array(shifts), as_operator(A, None, 1))
+    reduction = kind(integrand, Probes(len(A), "rademacher", 0))
     for rank in ranks:
         reduction.extend(rank)
     assert reduction.A.n_matvecs == ranks[-1]
@@ -36,7 +36,7 @@ def krylov_total(reduction):
     M = reduction.operator(np.eye(N))
     basis = np.linalg.svd(reduction.vectors(0, 2 * N))[0][:, : N - reduction.cut]
     rest = np.linalg.eigvalsh(basis.conj().T @ M @ basis)
-    return reduction.offset + reduction.function(rest).sum(axis=1)
+    return reduction.offset + reduction.integrand(rest).sum(axis=1)
 
 
 @pytest.mark.parametrize("kind", [float, complex])
@@ -58,9 +58,9 @@ def test_krylov_bounds_the_weight_of_every_eigenvector():
     reduction = reduced(Krylov, A, "log", [64])
     eigenvalues, vectors = np.linalg.eigh(A)
     weights = N * np.sum((reduction.basis[:4] @ vectors) ** 2, axis=0)
-    bounds = reduction.weight(eigenvalues)
+    bounds = reduction.most_weight(eigenvalues)
     assert np.all(weights <= bounds * (1 + 1e-6))
-    assert reduction.weight(np.array([-100.0])) < 1e-6
+    assert reduction.most_weight(np.array([-100.0])) < 1e-6
 
 
 @pytest.mark.parametrize("kind", [float, complex])

@@ -13,9 +13,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._functions import Function
 from skl1proj.trace._inputs import as_operator
+from skl1proj.trace._integrand import Function, Integrand
 from skl1proj.trace._lanczos import Recurrence
+from skl1proj.trace._unseen import _radau_gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -47,11 +48,11 @@ def test_the_weight_and_the_radau_rule_bound_the_truth(rng):
     d = np.geomspace(0.01, 1, 100)
     V, A = rng.normal(size=(100, 3)), as_operator(np.diag(d), None, 1)
     rules = Recurrence(A, V).advance(6).rules()
-    assert np.all(np.sum(V**2, axis=1) <= rules.weight(d))
-    inverse = Function("inverse", np.zeros(1), A)
-    gauss = rules.coefficients(inverse)[0, 0] * rules.squares
+    assert np.all(np.sum(V**2, axis=1) <= rules.most_weight(d))
+    inverse = Integrand((Function("inverse"),), np.zeros(1), A)
+    gauss = rules.integrate(inverse)[0]
     error = np.mean(1 / d @ V**2 - gauss)
-    assert 0 < error < rules.reach(inverse, 0.01, (0.01, 1)) < 10 * error
+    assert 0 < error < _radau_gap(rules, inverse, 0.01, (0.01, 1)) < 10 * error
 
 
 @pytest.mark.parametrize("function", ["inverse", lambda x: 1 / x])
@@ -131,7 +132,9 @@ def test_a_kernel_on_a_short_budget_is_open_unless_its_ridge_is_a_shift(rng):
         added = fit(A, n_matvecs=200, function="log")
     assert added.interval_[0] == -added.stderr_ == -np.inf
     assert exact < added.interval_[1] < 0
-    low, high = fit(K, n_matvecs=200, function="log", shift=1e-6).interval_
+    low, high = fit(
+        K, n_matvecs=200, function="log", shift=1e-6, assume_semidefinite=True
+    ).interval_
     assert -np.inf < low < exact < high < 0
 
 

@@ -10,8 +10,8 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
 from skl1proj.trace import HutchinsonTrace, _exact
+from skl1proj.trace._forecasts import breadth_of_products
 from skl1proj.trace._methods import METHODS
-from skl1proj.trace._policy import _breadth_of_products
 
 N = 1000
 RANKS = np.arange(1.0, N + 1)
@@ -92,7 +92,7 @@ def test_a_drop_at_the_number_of_probes_is_checked_with_new_ones(rotated):
 def test_breadth_counts_the_eigenvalues_that_stand_out(rng):
     V = rng.normal(size=(N, 60))
     d = np.where(RANKS <= 40, 8.0, 5.0)
-    assert _breadth_of_products(V, d[:, None] * V) == pytest.approx(43, rel=0.25)
+    assert breadth_of_products(V, d[:, None] * V) == pytest.approx(43, rel=0.25)
 
 
 @pytest.mark.parametrize("function", [None, "log"])

@@ -62,11 +62,23 @@ def gram() -> Case:
 
 
 @cache
-def graph() -> Case:
+def image_graph() -> sp.csr_array:
     """Return the graph that joins each of those images to its 10 nearest."""
     A = kneighbors_graph(images(), 10)
-    A = A.maximum(A.T)
-    return Case(A, np.linalg.eigvalsh(A.toarray()))
+    return sp.csr_array(A.maximum(A.T))
+
+
+@cache
+def graph() -> Case:
+    return Case(image_graph(), np.linalg.eigvalsh(image_graph().toarray()))
+
+
+def scale_free(n: int) -> sp.csr_array:
+    """Return a random graph of mean degree 8, whose degrees follow a power law."""
+    weights = np.arange(1.0, n + 1) ** -0.5
+    ends = np.random.default_rng(0).choice(n, (2, 4 * n), p=weights / weights.sum())
+    A = sp.triu(sp.coo_array((np.ones(4 * n), np.sort(ends, axis=0)), (n, n)), 1)
+    return sp.csr_array((A + A.T) > 0).astype(float)
 
 
 @cache

@@ -1,5 +1,6 @@
 """A plot of how an estimate of a trace settled."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,34 +9,36 @@ from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._checks.params import check_option, import_extra
 from skl1proj._typing import Array
-from skl1proj.trace._estimator import HutchinsonTrace
+from skl1proj.trace._estimator import HutchinsonTrace, is_list
 
 
 class TraceConvergenceDisplay:
     """An estimate of a trace and its confidence band, against the products used.
 
-    Create it with :meth:`from_estimator`. A complex trace shows its real part. An array
-    of shifts gives a curve for each, or one curve against the shift.
+    Create it with :meth:`from_estimator`. A complex trace shows its real part. Several
+    functions or shifts give a curve for each, or curves against the shift.
 
     Parameters
     ----------
     n_matvecs : array-like of shape (n_points,)
         The products behind each estimate.
-    trace : array-like of shape (n_points,) or (n_points, n_shifts)
-        The estimates.
+    trace : array-like of shape (n_points, ...)
+        The estimates, with an axis for `functions` and then one for `shift`, if given.
     radius : array-like of the same shape
         The half-widths of their intervals.
-    exact : float or array-like of shape (n_shifts,), default=None
-        The true trace, to draw as a dashed line.
+    exact : float or array-like, default=None
+        The true trace, in the shape of ``trace_``, to draw as a dashed line.
     name : str, default=None
         The curve's label in the legend.
     shift : array-like of shape (n_shifts,), default=None
         The shifts, if there are several.
+    functions : list of str, default=None
+        The names of the functions, if there are several.
 
     Attributes
     ----------
     line_ : matplotlib.lines.Line2D
-        The estimates. With a curve for each shift, this and the next two are lists.
+        The estimates. With several curves, this and the next two are lists.
     fill_between_ : matplotlib.collections.PolyCollection
         The confidence band.
     exact_line_ : matplotlib.lines.Line2D or None
@@ -64,6 +67,7 @@ class TraceConvergenceDisplay:
         exact: ArrayLike | None = None,
         name: str | None = None,
         shift: ArrayLike | None = None,
+        functions: Sequence[str] | None = None,
     ) -> None:
         self.n_matvecs = n_matvecs
         self.trace = trace
@@ -71,6 +75,7 @@ class TraceConvergenceDisplay:
         self.exact = exact
         self.name = name
         self.shift = shift
+        self.functions = functions
 
     @classmethod
     def from_estimator(
@@ -89,8 +94,8 @@ class TraceConvergenceDisplay:
         ----------
         estimator : HutchinsonTrace
             A fitted estimator.
-        exact : float or array-like of shape (n_shifts,), default=None
-            The true trace, to draw as a dashed line.
+        exact : float or array-like, default=None
+            The true trace, in the shape of ``trace_``, to draw as a dashed line.
         name : str, default=None
             The curve's label. By default, the method that was used.
         ax : matplotlib.axes.Axes, default=None
@@ -110,11 +115,18 @@ class TraceConvergenceDisplay:
                 f"estimator must be a fitted HutchinsonTrace; got {estimator!r}."
             )
         check_is_fitted(estimator)
-        shift = (
-            np.asarray(estimator.shift, float) if np.ndim(estimator.trace_) else None
+        shift = np.asarray(estimator.shift, float) if np.ndim(estimator.shift) else None
+        listed: Any = estimator.function if is_list(estimator.function) else []
+        functions = [
+            f"function[{i}]" if callable(f) else f for i, f in enumerate(listed)
+        ]
+        display = cls(
+            **estimator.history_,
+            exact=exact,
+            name=name or estimator.method_,
+            shift=shift,
+            functions=functions or None,
         )
-        name = name or estimator.method_
-        display = cls(**estimator.history_, exact=exact, name=name, shift=shift)
         return display.plot(ax, against=against, **line_kw)
 
     def plot(
@@ -143,36 +155,40 @@ class TraceConvergenceDisplay:
             )
         if ax is None:
             _, ax = import_extra("matplotlib.pyplot", "plot").subplots()
-        x, trace = np.asarray(self.n_matvecs), np.asarray(self.trace).real
-        radius, exact = np.asarray(self.radius), self.exact
-        style = {"marker": "o", "label": self.name} | line_kw
-        dashed = {"color": "black", "linestyle": "--", "label": "exact"}
-        self.exact_line_: Any = None
+        trace, radius = np.asarray(self.trace).real, np.asarray(self.radius)
+        exact = None if self.exact is None else np.real(np.ravel(self.exact))
+        functions = [] if self.functions is None else list(self.functions)
+        if against == "shift":  # a curve for each function, from the last estimates
+            shifts = np.asarray(self.shift)
+            order = shifts.argsort()
+            x, labels = shifts[order], functions
+            traces, radii = (
+                rows[-1].reshape(-1, len(x))[:, order] for rows in (trace, radius)
+            )
+            if exact is not None:
+                exact = exact.reshape(-1, len(x))[:, order]
+            ranks = np.arange(len(labels))
+        else:  # a curve for each output
+            x = np.asarray(self.n_matvecs)
+            traces, radii = (rows.reshape(len(x), -1).T for rows in (trace, radius))
+            labels, ranks = _outputs(functions, self.shift)
 
-        if self.shift is None:
-            self.line_, self.fill_between_ = _draw(ax, x, trace, radius, style)
-            if exact is not None:
-                self.exact_line_ = ax.axhline(np.real(exact), **dashed)
-        elif against == "shift":
-            order = np.argsort(self.shift)
-            x, trace, radius = (
-                np.take(self.shift, order),
-                trace[-1, order],
-                radius[-1, order],
-            )
-            self.line_, self.fill_between_ = _draw(ax, x, trace, radius, style)
-            if exact is not None:
-                (self.exact_line_,) = ax.plot(x, np.real(exact)[order], **dashed)
-        else:
-            curves = zip(
-                trace.T, radius.T, _styles(np.asarray(self.shift)), strict=True
-            )
-            drawn = [_draw(ax, x, t, r, style | own | line_kw) for t, r, own in curves]
-            self.line_, self.fill_between_ = map(list, zip(*drawn, strict=True))
-            if exact is not None:
-                self.exact_line_ = [ax.axhline(y, **dashed) for y in np.real(exact)]
-                for line in self.exact_line_[1:]:
-                    line.set_label(None)
+        styles = _styles(labels, ranks) if labels else [{"label": self.name}]
+        drawn = [
+            _draw(ax, x, t, r, {"marker": "o"} | style | line_kw)
+            for t, r, style in zip(traces, radii, styles, strict=True)
+        ]
+        lines, bands = map(list, zip(*drawn, strict=True))
+        self.line_, self.fill_between_ = (lines, bands) if labels else drawn[0]
+        self.exact_line_: Any = None
+        if exact is not None:
+            dashed = {"color": "black", "linestyle": "--"}
+            truths = [
+                ax.plot(x, y, **dashed)[0] if y.ndim else ax.axhline(y, **dashed)
+                for y in exact
+            ]
+            truths[0].set_label("exact")
+            self.exact_line_ = truths if labels else truths[0]
 
         label = "Shift" if against == "shift" else "Products with the operator"
         ax.set(xlabel=label, ylabel="Trace")
@@ -206,17 +222,28 @@ def _draw(
     return line, band
 
 
-def _styles(shifts: Array) -> list[dict[str, Any]]:
-    """Colour the shifts by rank, and label at most six of them."""
+def _outputs(functions: list[str], shift: ArrayLike | None) -> tuple[list[str], Array]:
+    """Return a label for each of several outputs, and its place on the colour scale."""
+    if shift is None:
+        return functions, np.arange(len(functions))
+    shifts = np.asarray(shift)
+    prefixes = [f"{name}, " for name in functions] or [""]
+    labels = [f"{prefix}shift {s:.3g}" for prefix in prefixes for s in shifts]
+    firsts = len(shifts) * np.arange(len(prefixes))
+    return labels, np.add.outer(firsts, shifts.argsort().argsort()).ravel()
+
+
+def _styles(labels: list[str], ranks: Array) -> list[dict[str, Any]]:
+    """Colour several curves by rank, and label at most six of them."""
     colors = import_extra("matplotlib", "plot").colormaps["viridis"]
-    ranks, last = shifts.argsort().argsort(), max(len(shifts) - 1, 1)
+    last = max(len(labels) - 1, 1)
     labelled = np.linspace(0, last, 6).round()
     return [
         {
             "color": colors(0.85 * rank / last),
-            "label": f"shift {shift:.3g}" if rank in labelled else None,
+            "label": label if rank in labelled else None,
         }
-        for shift, rank in zip(shifts, ranks, strict=True)
+        for label, rank in zip(labels, ranks, strict=True)
     ]
 
 

@@ -16,17 +16,17 @@ from skl1proj._checks.data import check_values
 from skl1proj._checks.params import check_int, check_option, check_real, resolve_seed
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array
-from skl1proj.trace._inputs import as_operator
-from skl1proj.trace._integrand import FUNCTIONS, Function, Integrand
-from skl1proj.trace._interval import Goal
-from skl1proj.trace._methods import METHODS, check_semidefinite
-from skl1proj.trace._operator import Operator
-from skl1proj.trace._probes import DISTRIBUTIONS, Probes
-from skl1proj.trace._reductions import REDUCTIONS
-from skl1proj.trace._request import Budget, Request
-from skl1proj.trace._scaling import unit_diagonal
+from skl1proj.trace._operators.inputs import as_operator
+from skl1proj.trace._operators.operator import Operator
+from skl1proj.trace._operators.scaling import unit_diagonal
+from skl1proj.trace._operators.symmetry import check_hermitian
+from skl1proj.trace._quadrature.integrand import FUNCTIONS, Function, Integrand
+from skl1proj.trace._quadrature.reductions import REDUCTIONS
+from skl1proj.trace._runs.request import Budget, Request
+from skl1proj.trace._sampling.interval import Goal
+from skl1proj.trace._sampling.methods import METHODS, check_semidefinite
+from skl1proj.trace._sampling.probes import DISTRIBUTIONS, Probes
 from skl1proj.trace._solve import Result, solve
-from skl1proj.trace._symmetry import check_hermitian
 
 FunctionLike = str | Callable[[Array], Array]
 
@@ -223,7 +223,7 @@ class HutchinsonTrace(StoredEstimator):
         self._forget()
         self._check_params()
         functions, shifts = self._check_function(), self._check_shift()
-        shape = (len(functions),) * _is_list(self.function) + shifts.shape
+        shape = (len(functions),) * is_list(self.function) + shifts.shape
         self._check_sharing(len(functions) * shifts.size)
         operator = as_operator(A, n, n_threads(self.n_jobs))
         seed = resolve_seed(self.random_state)
@@ -236,7 +236,7 @@ class HutchinsonTrace(StoredEstimator):
         self.seed_ = seed
         self._store(result, shape)
         if result.advice:
-            message = self._unconverged(result.converged, shifts) + result.advice
+            message = self._unconverged(result, shifts) + result.advice
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return self
 
@@ -269,7 +269,7 @@ class HutchinsonTrace(StoredEstimator):
     def _check_function(self) -> tuple[Function, ...]:
         if self.function is None:
             return ()
-        listed: Any = self.function if _is_list(self.function) else [self.function]
+        listed: Any = self.function if is_list(self.function) else [self.function]
         if len(listed) == 0:
             raise ValueError("function must not be an empty list. Use None for tr A.")
         for f in listed:
@@ -290,7 +290,7 @@ class HutchinsonTrace(StoredEstimator):
         if outputs > 1 and self.method not in {"auto", "hutchinson", "krylov"}:
             raise ValueError(
                 f"method={self.method!r} cannot share its products among {outputs} "
-                "functions or shifts of a function. Use method='auto', or fit one "
+                "functions or shifts. Use method='auto', or fit one "
                 "function and one shift at a time."
             )
 
@@ -314,7 +314,7 @@ class HutchinsonTrace(StoredEstimator):
                 scaled, log_diagonal = unit_diagonal(A, shifts[0], memory)
                 if scaled is not A:
                     A, offset = scaled, offset + log_diagonal / A.n
-                    integrand = Integrand(functions, np.zeros(1), A)
+                    integrand = Integrand(functions, np.zeros(1), A, shifts[0])
         products = int(self.max_matvecs if adaptive else self.n_matvecs)
         return Request(
             A,
@@ -327,14 +327,15 @@ class HutchinsonTrace(StoredEstimator):
             Budget(A, products, adaptive, memory, exact_is_dense=bool(functions)),
         )
 
-    def _unconverged(self, converged: Array, shifts: Array) -> str:
+    def _unconverged(self, result: Result, shifts: Array) -> str:
         """Say which of several outputs the warning is about."""
-        if len(converged) == 1:
+        converged = result.converged
+        if len(converged) == 1 or converged.all():
             return ""
-        function, shift = divmod(int(converged.argmin()), shifts.size)
+        function, shift = divmod(result.worst, shifts.size)
         names = [f"shift={shifts.ravel()[shift]:g}"] * shifts.ndim
         kind = "shifts"
-        if _is_list(self.function):
+        if is_list(self.function):
             kind, names = "traces", [f"function[{function}]", *names]
         return (
             f"{np.sum(~converged)} of {len(converged)} {kind} have not converged, "
@@ -385,7 +386,8 @@ class HutchinsonTrace(StoredEstimator):
         return tags
 
 
-def _is_list(function: Any) -> bool:
+def is_list(function: Any) -> bool:
+    """Tell whether the parameter `function` holds several functions."""
     return isinstance(function, list | tuple) or (
         isinstance(function, np.ndarray) and function.ndim == 1
     )

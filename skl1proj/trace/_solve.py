@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from skl1proj._typing import Array
-from skl1proj.trace._diagonal import Diagonal
-from skl1proj.trace._errors import Estimate
-from skl1proj.trace._exact import exact_trace
-from skl1proj.trace._function_run import FunctionRun
-from skl1proj.trace._methods import METHODS, Hutchinson
-from skl1proj.trace._pilot import LEAST_DEPTH
-from skl1proj.trace._plain_run import DeflatingRun, PlainRun
+from skl1proj.trace._advice import advise, unchecked_noise
 from skl1proj.trace._policy import Action, next_step
-from skl1proj.trace._request import Request
-from skl1proj.trace._run import Run
+from skl1proj.trace._quadrature.pilot import LEAST_DEPTH
+from skl1proj.trace._runs.exact import exact_trace
+from skl1proj.trace._runs.function_run import FunctionRun
+from skl1proj.trace._runs.plain_run import DeflatingRun, PlainRun
+from skl1proj.trace._runs.request import Request
+from skl1proj.trace._runs.run import Run
+from skl1proj.trace._sampling.diagonal import Diagonal
+from skl1proj.trace._sampling.errors import Estimate
+from skl1proj.trace._sampling.methods import METHODS, Hutchinson
 
 History = dict[int, Estimate]
 """The estimates by the products behind each; the last is the answer."""
@@ -29,7 +30,9 @@ class Result(NamedTuple):
     diagonal: Diagonal | None = None
     depth: int = 0
     advice: str = ""
-    """Why the first output that has not converged has not, and what to do."""
+    """What the user should be warned of, and what to do about it."""
+    worst: int = 0
+    """The output that the advice is about."""
 
 
 def solve(request: Request) -> Result:
@@ -57,12 +60,12 @@ def solve(request: Request) -> Result:
     if budget.adaptive:
         converged = converged & (run.shortfall() <= 1)
     diagonal = run.diagonal() if request.diagonal else None
-    advice = "" if converged.all() else _advice(run, int(converged.argmin()))
-    return Result(history, run.sampler.name, converged, diagonal, run.depth, advice)
+    advice = advise(run, converged)
+    return Result(history, run.sampler.name, converged, diagonal, run.depth, *advice)
 
 
 def _starts_exact(request: Request) -> bool:
-    """Tell whether even the least sampling would take as many products as A has rows."""
+    """Tell whether even the least sampling would take n products."""
     budget, least = request.budget, request.budget.products
     if budget.adaptive:
         least = METHODS.get(request.method, Hutchinson).first
@@ -86,7 +89,8 @@ def _exact(request: Request, history: History) -> Result | None:
         return None
     estimate, diagonal = found
     history[A.n_matvecs] = estimate
-    return Result(history, "exact", np.ones(len(estimate.trace), bool), diagonal)
+    converged = np.ones(len(estimate.trace), bool)
+    return Result(history, "exact", converged, diagonal, 0, unchecked_noise(request))
 
 
 def _halvings(run: Run) -> History:
@@ -101,42 +105,3 @@ def _halvings(run: Run) -> History:
         for size in sizes
         if size >= 2 * sampler.least
     }
-
-
-def _advice(run: Run, output: int) -> str:
-    """Name the term of the error budget that is too large, and a remedy."""
-    A, budget, estimate = run.request.A, run.budget, run.estimate()
-    bias = estimate.bias[:, output].max()
-    if run.is_accurate[output]:
-        trace, radius = estimate.trace[output], estimate.radius[output]
-        needed = run.overhead + run.unit_cost * run.sizes_needed()[output]
-        remedy = "Raise max_matvecs or eps."
-        if abs(trace) <= radius:
-            remedy += " If the trace is near zero, set atol."
-        elif budget.products < needed < 1e9:
-            remedy = f"Raise max_matvecs to about {1.2 * needed:,.0f}, or eps or atol."
-        if A.noisy:
-            remedy += " A's products are noisy: larger minibatches would help."
-        elif run.lacks_memory:
-            remedy += " More working_memory would allow deflation, which may save most."
-        return (
-            f"After {A.n_matvecs} products the trace is {trace:.6g} +/- {radius:.2g}, "
-            f"which is not within eps={run.goal.eps:g} of its size. {remedy}"
-        )
-
-    cause = f"The error bar includes {bias:.2g} for its bias, which may be larger."
-    remedy = f"Raise {budget.name}, or shift or precondition A."
-    if np.isinf(bias):
-        cause = (
-            "A may be singular or indefinite, or have an eigenvalue at which the "
-            "function is infinite, so the interval is open. If A is a positive "
-            "semidefinite matrix plus a ridge, pass that matrix, with the ridge as "
-            "shift= and assume_semidefinite=True."
-        )
-    elif isinstance(run, FunctionRun) and run.error.bounded[output] > 0:
-        cause = f"The function jumps, and the error bar includes {bias:.2g} for that."
-        remedy = f"Raise {budget.name}, or smooth the function."
-    return (
-        f"The Lanczos quadrature has not converged at depth {run.depth}. {cause} "
-        + remedy
-    )

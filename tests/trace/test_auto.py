@@ -9,9 +9,10 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
-from skl1proj.trace import HutchinsonTrace, _exact
-from skl1proj.trace._forecasts import breadth_of_products
-from skl1proj.trace._methods import METHODS
+from skl1proj.trace import HutchinsonTrace
+from skl1proj.trace._runs import exact as exact_answers
+from skl1proj.trace._runs.forecasts import breadth_of_products
+from skl1proj.trace._sampling.methods import METHODS
 
 N = 1000
 RANKS = np.arange(1.0, N + 1)
@@ -117,7 +118,7 @@ def test_without_room_for_vectors_auto_samples_plainly(rotated, function):
     ids=["xtrace", "nystrom", "krylov"],
 )
 def test_a_basis_stays_within_working_memory(traced, params):
-    A = sp.diags(np.arange(1.0, 5001) ** -1.5 + 1e-7)
+    A = aslinearoperator(sp.diags(np.arange(1.0, 5001) ** -1.5 + 1e-7))
     options = {"eps": 1e-5, "distribution": "gaussian", "max_matvecs": 1000}
     fit(A, n_matvecs=16, function="exp")  # compiles
     with config_context(working_memory=16), traced() as memory:
@@ -161,7 +162,7 @@ def test_auto_turns_exact_on_any_matrix_that_fits_in_memory(monkeypatch):
     n = 3000
     d = np.geomspace(1e-9, 1, n)
     # The eigenvalues of a diagonal matrix need not take seconds.
-    monkeypatch.setattr(_exact, "eigh", lambda M, **_: M.diagonal())
+    monkeypatch.setattr(exact_answers, "eigh", lambda M, **_: M.diagonal())
     fitted = fit(sp.diags(d), function="inverse", method="hutchinson")
     assert (fitted.method_, fitted.stderr_) == ("exact", 0)
     assert fitted.n_matvecs_ <= 2 * n

@@ -20,7 +20,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skl1proj.bounds import trace_min_matvecs
 from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
-from skl1proj.trace._methods import METHODS
+from skl1proj.trace._sampling.methods import METHODS
 
 N = 3000
 CHAIN = sp.diags([-1.0, 3.0, -1.0], [-1, 0, 1], shape=(N, N), format="csr")

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._inputs import as_operator
-from skl1proj.trace._interval import critical_value, standard_error
-from skl1proj.trace._methods import METHODS
-from skl1proj.trace._probes import DISTRIBUTIONS, Probes
+from skl1proj.trace._operators.inputs import as_operator
+from skl1proj.trace._sampling.interval import critical_value, standard_error
+from skl1proj.trace._sampling.methods import METHODS
+from skl1proj.trace._sampling.probes import DISTRIBUTIONS, Probes
 
 
 def random_matrix(rng, n, kind, *, rank=None, semidefinite=False):

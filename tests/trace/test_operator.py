@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._methods import METHODS
+from skl1proj.trace._sampling.methods import METHODS
 
 N = 70
 UPPER = np.triu(np.random.default_rng(0).random((N, N)) < 0.1)

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._inputs import as_operator
-from skl1proj.trace._integrand import Function, Integrand
-from skl1proj.trace._probes import Probes
-from skl1proj.trace._reductions import Krylov, Nystrom
+from skl1proj.trace._operators.inputs import as_operator
+from skl1proj.trace._quadrature.integrand import Function, Integrand
+from skl1proj.trace._quadrature.reductions import Krylov, Nystrom
+from skl1proj.trace._sampling.probes import Probes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

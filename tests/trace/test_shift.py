@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
-from skl1proj.trace._methods import METHODS
+from skl1proj.trace._sampling.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

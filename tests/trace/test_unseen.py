@@ -13,10 +13,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._inputs import as_operator
-from skl1proj.trace._integrand import Function, Integrand
-from skl1proj.trace._lanczos import Recurrence
-from skl1proj.trace._unseen import _radau_gap
+from skl1proj.trace._operators.inputs import as_operator
+from skl1proj.trace._quadrature.integrand import Function, Integrand
+from skl1proj.trace._quadrature.lanczos import Recurrence
+from skl1proj.trace._quadrature.unseen import _radau_gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -10,12 +10,15 @@ Golub and Welsch, "Calculation of Gauss quadrature rules", 1969.
 
 import math
 
+import numpy as np
+
 from skl1proj._kernels.jit import kernel
 from skl1proj._typing import Array
 
 _EPS = 2.0**-52
 _TINY = 1e-100  # a coupling that is negligible even beside a zero diagonal
 _MOST_SWEEPS = 100  # for one eigenvalue; two or three are usual
+_REACH = 9.0  # in standard deviations: beyond it, a Gaussian is under rounding
 
 
 @kernel
@@ -70,8 +73,8 @@ def diagonalize(diagonals: Array, couplings: Array, firsts: Array) -> None:
 def christoffel(diagonals: Array, couplings: Array, points: Array, out: Array) -> None:
     """Set out[i, j] to 1 / Σₖ pₖ(x)², for matrix j and x = points[i].
 
-    The pₖ are the orthonormal polynomials, bₖ pₖ₊₁ = (x - aₖ) pₖ - bₖ₋₁ pₖ₋₁. The result
-    is 0 if the sum overflows, or if a coupling is zero.
+    The pₖ are the orthonormal polynomials, bₖ pₖ₊₁ = (x - aₖ) pₖ - bₖ₋₁ pₖ₋₁. The
+    result is 0 if the sum overflows, or if a coupling is zero.
     """
     for j in range(len(diagonals)):
         a, b = diagonals[j], couplings[j]
@@ -84,3 +87,18 @@ def christoffel(diagonals: Array, couplings: Array, points: Array, out: Array) -
                 back, now = b[k] * now, ((points[i] - a[k]) * now - back) / b[k]
                 total += now * now
             out[i, j] = 1 / total if total else 0.0
+
+
+@kernel
+def add_bumps(nodes: Array, weights: Array, points: Array, out: Array) -> None:
+    """Add Σₖ weights[j, k] exp(-(points[i] - nodes[j, k])² / 2) to out[j, i].
+
+    The points are in increasing order, so each node visits only those near it.
+    """
+    for j in range(len(nodes)):
+        for k in range(nodes.shape[1]):
+            node = nodes[j, k]
+            i = np.searchsorted(points, node - _REACH)
+            while i < len(points) and points[i] <= node + _REACH:
+                out[j, i] += weights[j, k] * math.exp(-0.5 * (points[i] - node) ** 2)
+                i += 1

@@ -1,0 +1,50 @@
+"""Scaling to a unit diagonal, which rids a log-determinant of penalties and units.
+
+With D the diagonal of B = A + shift I,
+
+    log det B = Σ log Dᵢᵢ + log det (D^(-1/2) B D^(-1/2)).
+
+This is Jacobi preconditioning. It needs the entries, and serves only one shift.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from skl1proj.trace._operators.inputs import stored_operator
+from skl1proj.trace._operators.operator import Operator, double_type
+
+_LEAST_SPREAD = 100
+"""The largest diagonal entry over the least, from which scaling is worth its risk.
+
+The risk is that it spreads out a ridge, which makes low-rank matrices harder.
+"""
+
+
+def unit_diagonal(A: Operator, shift: float, memory: float) -> tuple[Operator, float]:
+    """Return A + shift I scaled, and Σ log Dᵢᵢ; or else A itself and 0."""
+    M = A.matrix
+    if M is None or not (sp.issparse(M) or 2 * A.n**2 * A.itemsize <= memory):
+        return A, 0.0
+    diagonal = M.diagonal().real.astype(float) + shift
+    if not 0 < diagonal.min() < diagonal.max() / _LEAST_SPREAD:
+        return A, 0.0
+
+    factors = diagonal**-0.5
+    if sp.issparse(M):
+        B = sp.csr_array(M + shift * sp.eye(A.n))
+        B.sort_indices()
+        B.data *= factors[B.indices]
+        B.data *= factors.repeat(np.diff(B.indptr))
+    else:
+        B = M.astype(double_type(M))
+        B *= factors
+        B *= factors[:, None]
+        np.fill_diagonal(B, 1)
+    scaled = stored_operator(B, A.n_jobs)
+    scaled.is_scaled = True
+    scaled.resolution, scaled.itemsize = A.resolution, A.itemsize
+    # A lower bound carries over. So do Gershgorin's discs for the similar matrix D⁻¹B.
+    low = A.bounds[0] + shift
+    radius = (abs(B) @ factors**-1 * factors).max() - 1
+    scaled.floor = max(1 - radius, low / diagonal.max() if low > 0 else -np.inf)
+    return scaled, float(np.log(diagonal).sum())

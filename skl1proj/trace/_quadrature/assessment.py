@@ -1,0 +1,135 @@
+"""The error budget of a quadrature, beside how much of each term is acceptable.
+
+A bias well under the sampling error that the run will end with changes neither the
+interval nor its coverage, so there is no use in going deeper for it. A term divided by
+what is acceptable of it is its *excess*: above 1, the term has to shrink.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skl1proj._typing import Array
+from skl1proj.trace._quadrature.reductions import Reduction
+from skl1proj.trace._quadrature.sampler import DepthError
+from skl1proj.trace._sampling.errors import NEGLIGIBLE, ErrorBudget
+from skl1proj.trace._sampling.interval import Goal, Mean, ratio
+
+_OF_TOLERANCE = 1e-3  # a bias too small to chase, even if there is no sampling error
+_OF_TOLERANCE_DEFLATED = 0.05  # the same with a basis, which often leaves no variance
+_BOUND_OF_TOLERANCE = 0.2  # a bound needs no margin of safety, only room beside it
+_STALL_DEPTH = 32  # below this, a small change may be a stall on clustered eigenvalues
+
+
+class Allowances(NamedTuple):
+    """The errors that are acceptable, for each output."""
+
+    estimated: Array
+    """For the extrapolated error of the quadrature."""
+    unseen: Array
+    """For the bound on the effect of unseen eigenvalues."""
+    jumps: Array
+    """For the bound on the quadrature's error at the function's jumps."""
+    basis: Array
+    """For the error in the part of the trace that the basis gives."""
+
+
+def allowances(
+    goal: Goal,
+    pilot: Mean,
+    rounding: Array,
+    *,
+    depth: int,
+    products: int,
+    least_samples: int,
+    has_basis: bool,
+    whole_vectors: bool,
+) -> Allowances:
+    """Return the allowances at this depth, if `products` are there for the probes."""
+    tolerance = goal.tolerance(pilot.value)
+    most_samples = final_samples = max(products // depth, 1)
+    if goal.adaptive:
+        needed = pilot.count * ratio(pilot.radius, tolerance).max() ** 2
+        final_samples = min(most_samples, max(least_samples, needed))
+    final_stderr = pilot.deviation / np.sqrt(final_samples)
+
+    floor = _OF_TOLERANCE_DEFLATED if has_basis and goal.adaptive else _OF_TOLERANCE
+    can_go_on = 2 * depth * pilot.count <= products
+    if whole_vectors:  # the pilot cannot tell how far deflation will cut the variance
+        estimated = floor * tolerance
+    elif depth < _STALL_DEPTH and can_go_on and not has_basis:
+        estimated = NEGLIGIBLE * final_stderr
+    else:
+        estimated = np.maximum(NEGLIGIBLE * final_stderr, floor * tolerance)
+    estimated = np.maximum(estimated, 4 * rounding)
+
+    bound = np.maximum(_BOUND_OF_TOLERANCE * tolerance, 4 * rounding)
+    # The bound for a jump falls only as 1 / depth. Products are then best shared out so
+    # that it is about as large as the sampling error's part of the interval.
+    jumps = 2 * pilot.deviation / np.sqrt(most_samples)
+    jumps = np.maximum(jumps, tolerance / 2 if goal.adaptive else bound)
+    return Allowances(
+        estimated, np.maximum(estimated / NEGLIGIBLE, bound), jumps, bound
+    )
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """What is known, at the pilot's depth, of the errors that probes cannot remove.
+
+    Every array has an entry for each output.
+    """
+
+    reduction: Reduction
+    allowed: Allowances
+    depth_error: DepthError
+    rounding: Array
+    unseen: Array
+    """How far down and up unseen eigenvalues could move the trace."""
+    unseen_excess: Array
+    """The excess of its finite part."""
+    shortcut_error: Array | float = 0.0
+    """What it costs to let the later probes stop short of the pilot's depth."""
+
+    @property
+    def quadrature_excess(self) -> Array:
+        """The excess of the error from cutting Lanczos short."""
+        error, allowed = self.depth_error, self.allowed
+        excess = np.maximum(
+            ratio(error.estimated, allowed.estimated),
+            ratio(error.bounded, allowed.jumps),
+        )
+        # With a basis, f may well be constant on all that is left.
+        return np.where(error.is_blind & (not self.reduction.rank), math.inf, excess)
+
+    @property
+    def basis_excess(self) -> Array:
+        """The excess of the error in the part of the trace that the basis gives."""
+        error = self.reduction.bias + self.reduction.unseen.max(axis=0)
+        return ratio(error, self.allowed.basis)
+
+    @property
+    def is_open(self) -> Array:
+        """Whether an unseen eigenvalue could make the trace infinite."""
+        return np.isinf(self.unseen).any(axis=0)
+
+    @property
+    def is_accurate(self) -> Array:
+        """Whether only the sampling error still matters."""
+        excesses = [self.quadrature_excess, self.unseen_excess, self.basis_excess]
+        return (np.max(excesses, axis=0) <= 1) & ~self.is_open
+
+    @property
+    def errors(self) -> ErrorBudget:
+        """The terms, as an estimate reports them."""
+        error, reduction = self.depth_error, self.reduction
+        # A large error of known sign widens only one end of the interval.
+        spared = ~self.is_accurate & (error.sign == np.array([[1], [-1]]))
+        estimated = np.where(spared, 0, error.estimated)
+        return ErrorBudget(
+            quadrature=estimated + error.bounded + self.shortcut_error + reduction.bias,
+            unseen=self.unseen + reduction.unseen,
+            rounding=self.rounding,
+        )

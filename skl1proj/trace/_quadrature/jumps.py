@@ -1,0 +1,94 @@
+"""Functions with jumps, such as the step function that counts eigenvalues.
+
+A Gauss rule's error on a step does not fall steadily with the depth. It swings as the
+nodes cross the jump, so that two depths can agree and both be wrong. The jumps are
+therefore located and treated apart, by the Chebyshev-Markov-Stieltjes inequalities: in
+the rule that has a node *at* the jump, the true weight above the jump lies between the
+sums that leave that node out and take it in. We use the middle of that range, and half
+its length is a proved bound on the error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skl1proj._typing import Array
+from skl1proj.trace._quadrature.integrand import Integrand
+from skl1proj.trace._quadrature.rules import GaussRules
+
+_CELLS = 2048  # of the scan: as fine as the nodes of the deepest rule
+_MOST_JUMPS = 16  # for each output; more, and smaller, ones add up to a smooth slope
+_KEPT_SHARE = 0.6  # of a cell's change: a smooth function has half in each half
+
+
+class Jump(NamedTuple):
+    """A place where one output of an integrand is not continuous."""
+
+    output: int
+    position: float
+    """The last eigenvalue before the jump."""
+    height: complex
+
+
+def find_jumps(integrand: Integrand, low: float, high: float) -> list[Jump]:
+    """Return the jumps between two eigenvalues. Named functions have none."""
+    reach = 0.501 * (high - low) + integrand.A.zero(max(-low, high))
+    grid = (low + high) / 2 - reach * np.cos(np.linspace(0, np.pi, _CELLS + 1))
+    outputs = [(f, shift) for f in integrand.functions for shift in integrand.shifts]
+    jumps = []
+    for output, (f, shift) in enumerate(outputs):
+        if f.name:
+            continue
+        x, y = grid, f.explore(grid + shift)
+        x, y = np.stack([x[:-1], x[1:]]), np.stack([y[:-1], y[1:]])
+        initial = abs(y[1] - y[0])
+        # Halve every cell, and follow a half only if it holds most of the change.
+        for _ in range(60):
+            if not x.size:
+                break
+            middle = x.mean(axis=0)
+            value = f.explore(middle + shift)
+            left, right, whole = abs(value - y[0]), abs(y[1] - value), abs(y[1] - y[0])
+            moved = (left > right).astype(int), np.arange(len(middle))
+            x[moved], y[moved] = middle, value
+            change = np.maximum(left, right)
+            # A change that grows is a pole, and one that fades is a cusp.
+            steady = (change < 4 * initial) & (change > initial / 8)
+            kept = (change > _KEPT_SHARE * whole) & steady
+            x, y, initial = x[:, kept], y[:, kept], initial[kept]
+        heights = y[1] - y[0]
+        for i in np.argsort(-abs(heights))[:_MOST_JUMPS]:
+            if abs(heights[i]) > 1e-6 * abs(y[:, i]).max():  # and not f's own rounding
+                jumps.append(Jump(output, x[0, i], heights[i]))
+    return jumps
+
+
+def gauss_steps(rules: GaussRules, jumps: list[Jump], outputs: int) -> Array:
+    """Return the jumps' part in the Gauss rules' values, of shape (outputs, count)."""
+    parts = np.zeros((outputs, rules.count), np.result_type(0.0, *_heights(jumps)))
+    for output, position, height in jumps:
+        parts[output] += height * rules.nodes.sum(rules.nodes.points > position)
+    return parts
+
+
+def bracket_steps(
+    rules: GaussRules, jumps: list[Jump], outputs: int
+) -> tuple[Array, Array]:
+    """Return a better value for the jumps' part, and a bound on its error."""
+    parts = np.zeros((outputs, rules.count), np.result_type(0.0, *_heights(jumps)))
+    bounds = np.zeros(parts.shape)
+    for output, position, height in jumps:
+        radau = rules.radau(position)
+        gaps = radau.points - position
+        nearest = abs(gaps).min(axis=1, keepdims=True)
+        # Rounding can repeat the node. A rule that is already exact has none there.
+        tie = 1e-12 * np.ptp(rules.ends)
+        at_jump = abs(gaps) <= np.where(rules.bands[1, -1, :, None], nearest, 0) + tie
+        doubt = radau.sum(at_jump) / 2
+        parts[output] += height * (radau.sum((gaps > 0) & ~at_jump) + doubt)
+        bounds[output] += abs(height) * doubt
+    return parts, bounds
+
+
+def _heights(jumps: list[Jump]) -> set[type]:
+    return {type(jump.height) for jump in jumps}

@@ -1,0 +1,70 @@
+"""Ruling out an eigenvalue at a pole of the function, such as zero for log.
+
+That takes several times the depth that the quadrature needs, so one or two extra probes
+do it alone. They are Gaussian: sign probes miss the null vector of two equal rows half
+the time.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skl1proj.trace._quadrature.lanczos import MOST_DEPTH, Recurrence
+from skl1proj.trace._quadrature.pilot import DEPTHS
+from skl1proj.trace._quadrature.reductions import Reduction
+from skl1proj.trace._quadrature.rules import GaussRules
+from skl1proj.trace._quadrature.unseen import Bounds, enclose, least_weight
+
+
+def plan_search(
+    pilot: GaussRules, reduction: Reduction, products: int, adaptive: bool
+) -> tuple[int, list[int]]:
+    """Return how many probes to send, and the depths at which to look.
+
+    One probe has to go deeper than two, but takes fewer products in all. So a fixed
+    budget sends one if all its `products` look to be enough, and else two on half.
+    """
+    if not adaptive:
+        needed = _depth_for_one_probe(pilot, reduction)
+        if needed <= products:
+            most, stride = min(products, MOST_DEPTH), math.ceil(needed / 12)
+            return 1, [*range(int(0.9 * needed), most, stride), most]
+        products //= 2
+    return 2, [depth for depth in DEPTHS if pilot.depth < depth <= products // 2]
+
+
+def search(
+    reduction: Reduction,
+    count: int,
+    depths: list[int],
+    is_enough: Callable[[Bounds], bool],
+) -> Bounds:
+    """Tighten the bounds on the spectrum until they are enough, or the depths end."""
+    integrand, bounds = reduction.integrand, reduction.bounds
+    first = 2 * reduction.operator.n  # past the number of any vector of the basis
+    lanczos = Recurrence(reduction.operator, reduction.sketch(first, first + count))
+    for depth in depths:
+        rules = lanczos.advance(depth).rules()
+        integrand(np.array(rules.ends))  # refuses a singular matrix
+        bounds = enclose(rules, integrand, bounds)
+        if lanczos.ended or is_enough(bounds):
+            break
+    return bounds
+
+
+def _depth_for_one_probe(pilot: GaussRules, reduction: Reduction) -> float:
+    """Forecast the depth at which a single probe would rule out a pole at zero.
+
+    Beyond the spectrum, the weight that an eigenvector could have falls geometrically
+    with the depth.
+    """
+    poles = reduction.integrand.zeros[reduction.integrand.has_pole]
+    if not poles.size:
+        return math.inf
+    half, nearest = pilot.cut(pilot.depth // 2, pilot.count), poles.max(keepdims=True)
+    before, now = (r.most_weight(nearest)[0] / r.count for r in (half, pilot))
+    if not 0 < now < before:
+        return math.inf
+    rate = math.log(before / now) / (pilot.depth - half.depth)
+    return pilot.depth + max(0.0, math.log(now / least_weight(1))) / rate

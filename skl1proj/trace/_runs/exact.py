@@ -1,0 +1,69 @@
+"""The exact trace, from the diagonal or from all the eigenvalues."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from skl1proj._typing import Array
+from skl1proj.trace._operators.operator import BLOCK_ENTRIES, EPS, Operator
+from skl1proj.trace._operators.symmetry import check_hermitian
+from skl1proj.trace._quadrature.function_operator import FunctionOperator
+from skl1proj.trace._runs.request import Request
+from skl1proj.trace._sampling.diagonal import Diagonal
+from skl1proj.trace._sampling.errors import Estimate
+from skl1proj.trace._sampling.interval import check_no_overflow, real_if_close
+from skl1proj.trace._sampling.methods import check_semidefinite
+
+
+def exact_trace(request: Request) -> tuple[Estimate, Diagonal | None] | None:
+    """Return the trace, and the diagonal if it is wanted, for n products.
+
+    Return None, after a few products, if those prove to be noisy.
+    """
+    A, integrand = request.A, request.integrand
+    # Refuse what this method would refuse when sampling.
+    must_be_semidefinite = request.method == "xnystrace"
+    if integrand is not None and request.diagonal:
+        eigenvalues, vectors = eigh(_hermitian(A).T, **_IN_PLACE)
+        spectrum = terms = integrand(eigenvalues)
+        entries = terms @ (abs(vectors) ** 2).T
+    elif integrand is not None:
+        spectrum = terms = entries = integrand(all_eigenvalues(A))
+    elif must_be_semidefinite and A.n**2 <= BLOCK_ENTRIES:
+        matrix = _hermitian(A)
+        spectrum = np.linalg.eigvalsh(matrix)
+        terms = entries = matrix.diagonal()
+    elif (found := A.diagonal()) is not None:
+        spectrum = terms = entries = found
+    else:
+        return None
+    if must_be_semidefinite:
+        name = None if integrand is None else FunctionOperator.name
+        check_semidefinite(spectrum.real, A, name)
+
+    terms, entries = (x + request.offset[:, None] for x in (terms, entries))
+    trace = real_if_close(terms.sum(axis=1), 8 * EPS * abs(terms).sum(axis=1))
+    check_no_overflow(trace)
+    diagonal = Diagonal(entries, np.zeros(entries.shape)) if request.diagonal else None
+    return Estimate(trace), diagonal
+
+
+# The transpose has the same eigenvalues, and LAPACK can overwrite it in place.
+_IN_PLACE = {
+    "overwrite_a": True,
+    "check_finite": False,
+    "lower": False,
+    "driver": "evd",
+}
+
+
+def all_eigenvalues(A: Operator) -> Array:
+    """Return the eigenvalues of a symmetric operator, for n products."""
+    return eigh(_hermitian(A).T, eigvals_only=True, **_IN_PLACE)
+
+
+def _hermitian(A: Operator) -> Array:
+    """Return A's entries in a new array, or refuse them if they are not symmetric."""
+    matrix = A.toarray()
+    if not A.known_hermitian:
+        check_hermitian(matrix, max(A.resolution, A.precision, A.noise_level))
+    return matrix

@@ -1,0 +1,1 @@
+"""Probes, the estimators that average over them, and their error bars."""

@@ -1,0 +1,70 @@
+"""The error budget: every way in which an estimate can be off, each under its name."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skl1proj._typing import Array
+
+NEGLIGIBLE = 0.25
+"""A bias of this many standard errors lowers a 95% coverage only to 94.3%."""
+
+
+class ErrorBudget(NamedTuple):
+    """The terms of an estimate's error.
+
+    Each is a number, or has the shape (n_outputs,). A term that can be larger in one
+    direction has the shape (2, n_outputs): how far the truth may be below, and above.
+    """
+
+    sampling: Any = 0.0
+    """From using only some probes: the half-width of their mean's interval."""
+    quadrature: Any = 0.0
+    """From cutting Lanczos short: an estimate, plus a bound for any jumps."""
+    unseen: Any = 0.0
+    """From eigenvalues beyond those found. It is infinite if one may be at a pole."""
+    rounding: Any = 0.0
+    """From floating-point arithmetic."""
+    noise: Any = 0.0
+    """From products that differ a little between calls, as a solver's do."""
+
+
+class Estimate(NamedTuple):
+    """A trace for each output, and its errors."""
+
+    trace: Array
+    errors: ErrorBudget = ErrorBudget()
+    sampling_stderr: Any = 0.0
+    n_probes: int = 0
+
+    @property
+    def bias(self) -> Array:
+        """All but the sampling error, down and up, of shape (2, n_outputs).
+
+        Unseen eigenvalues are one cause of the quadrature's error, so the larger of
+        those two terms counts, and not their sum.
+        """
+        errors = self.errors
+        known = errors.quadrature + errors.rounding + errors.noise
+        matters = errors.unseen > known + NEGLIGIBLE * self.sampling_stderr
+        bias = np.where(matters, errors.unseen, known)
+        return np.broadcast_to(bias, (2, len(self.trace)))
+
+    @property
+    def stderr(self) -> Array:
+        """The standard error of sampling, with the bias added in quadrature."""
+        return np.hypot(self.sampling_stderr, self.bias.max(axis=0))
+
+    @property
+    def radius(self) -> Array:
+        """The longer arm of the interval."""
+        return self.errors.sampling + self.bias.max(axis=0)
+
+    @property
+    def interval(self) -> Array:
+        """The low and high ends; for a complex trace, the corners of a square."""
+        arms = (self.errors.sampling + self.bias) * [[-1], [1]]
+        ends = arms.astype(self.trace.dtype)
+        if ends.dtype.kind == "c":
+            ends.imag = arms
+        return self.trace + ends

@@ -44,12 +44,13 @@ def _on_sampling(run: Run, output: int) -> str:
     if abs(trace) <= radius:
         remedy += " If the trace is near zero, set atol."
     elif run.budget.products < needed < _HOPELESS:
-        remedy = f"Raise max_matvecs to about {_HEADROOM * needed:,.0f}, or raise eps."
+        enough = float(f"{_HEADROOM * needed:.2g}")
+        remedy = f"Raise max_matvecs to about {enough:,.0f}, or raise eps."
         remedy += " Or set atol to an absolute error that would do."
     if A.noisy:
         remedy += " A's products are noisy: larger minibatches would help."
     elif run.lacks_memory:
-        remedy += " More working_memory would allow deflation, which may save the most."
+        remedy += " More working_memory would allow more deflation, which may help most."
     return (
         f"After {A.n_matvecs} products the trace is {trace:.6g} +/- {radius:.2g}, "
         f"which is not within eps={run.goal.eps:g} of its size. {remedy}"

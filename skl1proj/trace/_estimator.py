@@ -315,6 +315,7 @@ class HutchinsonTrace(StoredEstimator):
                 if scaled is not A:
                     A, offset = scaled, offset + log_diagonal / A.n
                     integrand = Integrand(functions, np.zeros(1), A, shifts[0])
+        A.narrow_blocks(memory)
         products = int(self.max_matvecs if adaptive else self.n_matvecs)
         return Request(
             A,

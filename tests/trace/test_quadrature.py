@@ -198,7 +198,8 @@ def test_the_pilot_holds_few_long_vectors(traced):
     with traced() as memory, pytest.raises(InterruptedError):
         HutchinsonTrace(function="log", random_state=0).fit(A)
     assert sum(widths) == 4
-    assert memory.peak < 20 * 8 * n
+    # Four recurrences hold 8 vectors, and the check of the first three products 17.
+    assert memory.peak < 26 * 8 * n
 
 
 @pytest.mark.parametrize("ridge", [0, 100], ids=["deferred", "cancelling"])

@@ -20,6 +20,7 @@ NEGATIVE = 1e-6
 """A negative eigenvalue under this share of the largest one is taken for rounding."""
 
 _WIDTH = 512  # wide blocks share each pass over a dense or Dask matrix
+_BLOCK_SHARE = 1 / 16  # of the memory; sampling holds about five blocks at once
 
 
 class Operator:
@@ -131,6 +132,11 @@ class Operator:
         """
         stored = self.resolution * min(2 * norm, 4 * self.largest_entry)
         return max(16 * EPS * norm, 2 * self.precision * norm, stored)
+
+    def narrow_blocks(self, memory: float) -> None:
+        """Narrow the blocks, if need be, to leave most of these bytes to a basis."""
+        fitting = _BLOCK_SHARE * memory / (8 * self.n)
+        self.width = max(4, int(min(self.width, fitting)))
 
     def count(self, products: int) -> None:
         """Record products, from any thread."""

@@ -19,6 +19,7 @@ from enum import Enum
 from typing import NamedTuple
 
 _LONG_DEPTH = 32  # a recurrence that has not converged by here may need any depth
+_PILOT_PRODUCTS = 64  # four probes at the depth of 16, from which outliers show
 _CAUTION = 1.5  # on the products of a Krylov basis, which often has to grow again
 _BUDGET_MARGIN = 1.25  # on a forecast, before the chance of an exact answer is let go
 
@@ -154,6 +155,9 @@ def _exact_is_better(status: Status, step: Step, exact: Step) -> bool:
     turns exact at that point has taken at most 1.5 times the products it had to.
     """
     half, spent = exact.products / 2, status.spent + step.products
+    if step.action is Action.GROW_BASIS and status.has_outliers:
+        # A new pilot follows, and at first it cannot tell whether outliers remain.
+        spent += _PILOT_PRODUCTS
     last_chance = status.left - step.products < exact.products
     if spent <= half and not last_chance:
         return False

@@ -1,0 +1,61 @@
+"""What the default spends: products, algebra and memory."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator
+from sklearn import config_context
+from sklearn.metrics.pairwise import rbf_kernel
+
+from skl1proj.trace import HutchinsonTrace
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def fit(A, **params):
+    return HutchinsonTrace(random_state=0, **params).fit(A)
+
+
+def test_a_run_that_ends_exact_takes_at_most_half_as_much_again(rng):
+    A = rbf_kernel(rng.normal(size=(500, 3)), gamma=0.5) + 1e-6 * np.eye(500)
+    fitted = fit(A, function="log")
+    assert fitted.method_ == "exact"
+    assert fitted.trace_ == pytest.approx(np.linalg.slogdet(A)[1])
+    assert fitted.n_matvecs_ <= 1.5 * 500
+
+
+def test_a_basis_is_grown_for_dear_products_and_not_for_cheap_ones():
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(60, 60))
+    waves = 2 - 2 * np.cos(np.pi * np.arange(1, 61) / 61)
+    A, exact = sp.kronsum(line, line), np.sum(1 / (waves[:, None] + waves + 0.01))
+    stored, hidden = (
+        fit(form, function="inverse", shift=0.01, eps=0.02)
+        for form in (A, aslinearoperator(A))
+    )
+    assert (stored.method_, hidden.method_) == ("hutchinson", "krylov")
+    assert hidden.n_matvecs_ < stored.n_matvecs_
+    for fitted in (stored, hidden):
+        assert abs(fitted.trace_ - exact) < 4 * fitted.stderr_
+
+
+@pytest.mark.parametrize("vectors", [170, 150, 80])
+def test_less_memory_gives_a_smaller_basis_and_not_none(rng, vectors):
+    X = rng.normal(size=(5000, 3))
+    with config_context(working_memory=vectors * X[:, 0].nbytes / 2**20):
+        fitted = fit(aslinearoperator(X) @ aslinearoperator(X.T))
+    assert fitted.trace_ == pytest.approx(np.sum(X**2))
+    assert fitted.n_matvecs_ <= 40
+
+
+def test_the_diagonal_of_a_function_stays_within_working_memory(traced):
+    n, megabytes = 20_000, 6
+    A = sp.diags([-1.0, 2.1, -1.0], [-1, 0, 1], shape=(n, n), format="csr")
+    estimator = HutchinsonTrace(1000, function="inverse", diagonal=True, random_state=0)
+    with config_context(working_memory=megabytes):
+        estimator.fit(A)  # compiles
+        with traced() as memory:
+            estimator.fit(A)
+    assert memory.peak < megabytes * 2**20
+    errors = estimator.diagonal_ - 1 / np.sqrt(2.1**2 - 4)  # as in an endless chain
+    reported = np.mean(estimator.diagonal_stderr_**2)
+    assert np.mean(errors**2) == pytest.approx(reported, rel=0.2)

@@ -50,7 +50,9 @@ def _on_sampling(run: Run, output: int) -> str:
     if A.noisy:
         remedy += " A's products are noisy: larger minibatches would help."
     elif run.lacks_memory:
-        remedy += " More working_memory would allow more deflation, which may help most."
+        remedy += (
+            " More working_memory would allow more deflation, which may help most."
+        )
     return (
         f"After {A.n_matvecs} products the trace is {trace:.6g} +/- {radius:.2g}, "
         f"which is not within eps={run.goal.eps:g} of its size. {remedy}"

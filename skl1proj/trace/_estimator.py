@@ -104,7 +104,8 @@ class HutchinsonTrace(StoredEstimator):
         The estimated diagonal of A or f(A), if `diagonal` is true.
     diagonal_stderr_ : ndarray of shape (n,) or None
         The standard error of each of those entries. `eps` and `converged_` concern only
-        the trace, and single entries are far noisier than their sum.
+        the trace, and single entries are far noisier than their sum. By "xtrace" and
+        "xnystrace" it errs on the low side, since their samples share probes.
     method_ : str
         The method that gave the estimate, or "exact".
     n_matvecs_ : int

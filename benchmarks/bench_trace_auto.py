@@ -73,20 +73,18 @@ def matrices() -> None:
 def gaussian_process() -> None:
     K, d = kernel()
     ridged = Case(K + 1e-4 * np.eye(SIZE), d + 1e-4)
-    study("log of the kernel + 1e-4", ridged, 5, most=1200, function="log")
+    study("log of the kernel + 1e-4", ridged, 3, most=1200, function="log")
     # Many seeds need cheaper products: the same eigenvalues, with other eigenvectors.
-    study("its spectrum", with_spectrum(d + 1e-4), 50, most=1200, function="log")
+    study("its spectrum", with_spectrum(d + 1e-4), 20, most=1200, function="log")
 
 
 def shifts() -> None:
     case, path = with_spectrum(kernel().eigenvalues), np.geomspace(1e-4, 0.1, 20)
-    together = study(
-        "20 shifts of the kernel's spectrum", case, 50, function="log", shift=path
-    )
+    options = {"function": "log", "assume_semidefinite": True}
+    study("20 shifts of the kernel's spectrum", case, 10, function="log", shift=path)
+    together = study("the same, known semidefinite", case, 20, shift=path, **options)
     # The hardest has either the worst condition or the trace nearest to zero.
-    hardest = max(
-        products(fits(case, 5, function="log", shift=s)) for s in path[[0, -1]]
-    )
+    hardest = max(products(fits(case, 3, shift=s, **options)) for s in path[[0, -1]])
     report("  products of the harder end alone", hardest)
     report("  20 shifts / that", together / hardest, most=1.5)
 
@@ -95,22 +93,22 @@ def singular() -> None:
     stored = grid(25, 3, 1e-6)
     hidden = stored._replace(A=aslinearoperator(stored.A))
     options = {"function": "inverse", "n_matvecs": 300}
-    study("inverse of a 25^3 grid + 1e-6, 300 products", stored, 200, **options)
-    study("the same as an operator", hidden, 200, **options)
+    study("inverse of a 25^3 grid + 1e-6, 300 products", stored, 50, **options)
+    study("the same as an operator", hidden, 50, **options)
     options["function"] = lambda x: 1 / x
-    study("the same with a callable", stored, 200, **options)
-    study("log of that grid", stored, 200, function="log")
-    study("inverse of a 10^3 grid + 1e-6", grid(10, 3, 1e-6), 100, function="inverse")
+    study("the same with a callable", stored, 50, **options)
+    study("log of that grid", stored, 50, function="log")
+    study("inverse of a 10^3 grid + 1e-6", grid(10, 3, 1e-6), 50, function="inverse")
     case = with_spectrum(kernel().eigenvalues)
     options = {"function": "log", "n_matvecs": 500}
     study(
         "log of the kernel's spectrum, shift 1e-4, 500 products",
         case,
-        100,
+        30,
         shift=1e-4,
         **options,
     )
-    study("the same, added", with_spectrum(case.eigenvalues + 1e-4), 100, **options)
+    study("the same, added", with_spectrum(case.eigenvalues + 1e-4), 30, **options)
 
 
 PARTS = {

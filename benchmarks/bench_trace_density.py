@@ -87,7 +87,7 @@ def speed() -> None:
 
 
 def coverage() -> None:
-    """Count the points, with an eigenvalue near, that are within two standard errors."""
+    """Count the points near an eigenvalue that are within two standard errors."""
     n = 3000
     made = spectra(n) | {
         "outliers": np.append(np.linspace(-1, 1, n - 3), [50, 80, 300])

@@ -32,12 +32,10 @@ def cases() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     square, cube = grid(101, 2, 0).A, grid(25, 3, 0).A
     images, hubs = image_graph(), scale_free(20_000)
     laplacian = sp.csr_array(sp.diags(hubs.sum(axis=1)) - hubs)
-    yield (
-        "inverse, 101^2 grid + 0.01",
-        square,
-        {"function": "inverse", "shift": 0.01, "eps": 0.02},
-    )
-    yield "inverse, 25^3 grid + 0.01", cube, {"function": "inverse", "shift": 0.01}
+    # Plain sampling needs more than the default budget here.
+    inverse = {"function": "inverse", "shift": 0.01, "max_matvecs": 50_000}
+    yield "inverse, 101^2 grid + 0.01", square, inverse
+    yield "inverse, 25^3 grid + 0.01", cube, inverse
     yield "log, 101^2 grid + 0.01", square, {"function": "log", "shift": 0.01}
     yield "log, 25^3 grid + 1e-6", cube, {"function": "log", "shift": 1e-6}
     yield "heat kernel, 101^2 grid", -5 * square, {"function": "exp"}

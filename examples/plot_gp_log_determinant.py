@@ -28,9 +28,12 @@ K = Matern(length_scale=100, nu=1.5)(X)
 noises = np.geomspace(0.02, 0.5, 15)
 
 # %%
-# One fit gives the log-determinant at every noise level, each to within 1%.
+# One fit gives the log-determinant at every noise level, each to within 1%. A kernel
+# has no negative eigenvalue, and saying so saves the products that would check it.
 
-logdet = HutchinsonTrace(function="log", shift=noises, random_state=0).fit(K)
+logdet = HutchinsonTrace(
+    function="log", shift=noises, assume_semidefinite=True, random_state=0
+).fit(K)
 
 eigenvalues, vectors = np.linalg.eigh(K)
 exact = np.log(eigenvalues + noises[:, None]).sum(axis=1)

@@ -223,7 +223,7 @@ def _sampled(task: _Task) -> SpectralDensity:
         return Recurrence(A, task.probes(start, stop)).advance(enough.depth).rules()
 
     later = A.map(block, deeper.count, count) if count > deeper.count else []
-    nodes = GaussRules.join([deeper, *later]).nodes
+    nodes = _stack([rules.nodes for rules in (deeper, *later)])
     points = task.points_for(nodes, bandwidth)
     samples = _smooth(nodes, points, bandwidth)
     bias = (samples[: deeper.count] - _smooth(enough.nodes, points, bandwidth)).mean(0)
@@ -231,6 +231,19 @@ def _sampled(task: _Task) -> SpectralDensity:
     result = SpectralDensity(points, samples.mean(0) / bandwidth, stderr / bandwidth)
     result.bandwidth = bandwidth
     return result
+
+
+def _stack(parts: list[Nodes]) -> Nodes:
+    """Gather rules of different depths. Shorter ones repeat a node, with no weight."""
+    size = max(part.points.shape[1] for part in parts)
+
+    def widen(array: Array, mode: Any) -> Array:
+        return np.pad(array, ((0, 0), (0, size - array.shape[1])), mode)
+
+    return Nodes(
+        np.vstack([widen(part.points, "edge") for part in parts]),
+        np.vstack([widen(part.weights, "constant") for part in parts]),
+    )
 
 
 def _find_depth(task: _Task) -> tuple[GaussRules, GaussRules, float]:

@@ -50,6 +50,11 @@ def test_a_finer_bandwidth_takes_more_products():
     assert 2 < fine.n_matvecs / coarse.n_matvecs < 5
 
 
+def test_the_default_points_span_the_spectrum_and_no_more():
+    result = spectral_density(CHAIN + 1000 * sp.eye(N), bandwidth=0.1, random_state=0)
+    assert_allclose(result.points[[0, -1]], [998 - 0.6, 1002 + 0.6], atol=0.05)
+
+
 def test_few_distinct_eigenvalues_end_the_recurrence():
     d = np.resize([-1.0, 0.0, 0.0, 2.0], N)
     result = spectral_density(sp.diags(d), random_state=0)

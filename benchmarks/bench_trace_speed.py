@@ -1,6 +1,7 @@
 """The time of the default trace beside the named methods, on stored matrices.
 
-Run `python benchmarks/bench_trace_speed.py [methods] [prices]`, on one thread.
+Run `python benchmarks/bench_trace_speed.py [grids] [graphs] [prices]`. It uses one
+thread. The graphs take minutes, as some named methods are very slow on them.
 """
 
 import sys
@@ -28,10 +29,8 @@ from skl1proj.trace._sampling.probes import Probes
 SEEDS = 3
 
 
-def cases() -> Iterator[tuple[str, Any, dict[str, Any]]]:
+def grids() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     square, cube = grid(101, 2, 0).A, grid(25, 3, 0).A
-    images, hubs = image_graph(), scale_free(20_000)
-    laplacian = sp.csr_array(sp.diags(hubs.sum(axis=1)) - hubs)
     # Plain sampling needs more than the default budget here.
     inverse = {"function": "inverse", "shift": 0.01, "max_matvecs": 50_000}
     yield "inverse, 101^2 grid + 0.01", square, inverse
@@ -39,6 +38,11 @@ def cases() -> Iterator[tuple[str, Any, dict[str, Any]]]:
     yield "log, 101^2 grid + 0.01", square, {"function": "log", "shift": 0.01}
     yield "log, 25^3 grid + 1e-6", cube, {"function": "log", "shift": 1e-6}
     yield "heat kernel, 101^2 grid", -5 * square, {"function": "exp"}
+
+
+def graphs() -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    images, hubs = image_graph(), scale_free(20_000)
+    laplacian = sp.csr_array(sp.diags(hubs.sum(axis=1)) - hubs)
     yield "exp, graph of images", images, {"function": "exp"}
     yield "exp, graph of images / 3", images / 3, {"function": "exp"}
     yield "exp, scale-free graph", hubs, {"function": "exp"}
@@ -66,10 +70,10 @@ def mean_time(A: Any, method: str, params: dict[str, Any]) -> tuple[float, str]:
     return float(np.mean(seconds)), f"{fits[0].method_}, {products:.0f} products"
 
 
-def methods() -> None:
+def compare(cases: Iterator[tuple[str, Any, dict[str, Any]]]) -> None:
     for function in (None, "log"):  # compile
         HutchinsonTrace(64, function=function).fit(grid(20, 2, 1).A)
-    for label, A, params in cases():
+    for label, A, params in cases:
         names = ["hutchinson", "krylov"] if "function" in params else ["hutchinson"]
         if params.get("function") != "inverse":  # whole vectors of it are very dear
             names.append("nystrom" if params.get("function") == "log" else "xtrace")
@@ -105,5 +109,10 @@ def prices() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
     with threadpool_limits(1):
-        for part in sys.argv[1:] or ["methods", "prices"]:
-            {"methods": methods, "prices": prices}[part]()
+        parts = {
+            "grids": partial(compare, grids()),
+            "graphs": partial(compare, graphs()),
+            "prices": prices,
+        }
+        for part in sys.argv[1:] or parts:
+            parts[part]()

@@ -24,24 +24,75 @@ The images below are 4,000 of Fashion-MNIST, and the graph joins each to its 10 
 The kernel is an RBF of length scale 1 on 4,000 normal points in 3 dimensions. "Its
 spectrum" has the same eigenvalues and cheaper products. A grid is its graph Laplacian.
 
-===================================  ====  ========  ============
-Trace                                Runs  Products  Coverage
-===================================  ====  ========  ============
-The images' Gram operator            200   64        99%
-exp of the images' graph             200   229       100%
-log of the kernel + 10⁻⁴ I           5     776       100%
-log of its spectrum + 10⁻⁴           50    776       100%
-log of its spectrum, ``shift=1e-4``  5     728       not counted
-The same at 20 shifts up to 0.1      50    596       100% at each
-log of a 100² grid + 0.01 I          200   570       100%
-log of a 25³ grid + 10⁻⁶ I           200   598       100%
-Inverse of a 10³ grid + 10⁻⁶ I       100   671       100%
-===================================  ====  ========  ============
+==================================================  ====  ========  ============
+Trace                                               Runs  Products  Coverage
+==================================================  ====  ========  ============
+The images' Gram operator                           200   64        99%
+exp of the images' graph                            200   194       100%
+log of the kernel + 10⁻⁴ I                          5     776       100%
+log of its spectrum + 10⁻⁴                          50    776       100%
+log of its spectrum, at 20 shifts from 10⁻⁴ to 0.1  10    590       100% at each
+The same, with ``assume_semidefinite=True``         20    577       100% at each
+log of a 100² grid + 0.01 I                         200   569       100%
+log of a 25³ grid + 10⁻⁶ I                          50    798       100%
+Inverse of a 10³ grid + 10⁻⁶ I                      50    701       94%
+==================================================  ====  ========  ============
 
 All of those converge. On a budget that is too short, the interval is wide or open
 instead: with 300 products for the inverse of the 25³ grid + 10⁻⁶ I, and with 500 for the
 log of the kernel's spectrum, no run claims to have converged, and every interval holds
 the trace.
+
+``python benchmarks/bench_trace_hard.py`` takes inputs that break a method's assumptions.
+The Hessian is that of least squares on digits, with a fresh minibatch of 32 in each call.
+The counts are of the eigenvalues of a 101² grid. Their intervals include a proved bound
+for the jump, and so are wider than they need to be.
+
+========================================  ====  ========  ==========  ========
+Trace                                     Runs  Products  Half-width  Coverage
+========================================  ====  ========  ==========  ========
+A minibatch Hessian, ``eps=0.05``         200   451       4.6%        96%
+The same, ``n_matvecs=100``               200   100       10%         98%
+The count under 2.55, ``n_matvecs=300``   40    256       14%         100%
+The same, ``n_matvecs=3000``              40    2,800     3.6%        100%
+The same, ``eps=0.05``                    20    3,720     3.7%        100%
+The count from 2 to 3, ``n_matvecs=300``  40    256       33%         100%
+The same, ``n_matvecs=3000``              40    2,795     8.7%        100%
+========================================  ====  ========  ==========  ========
+
+On hard operators of about 1,000 rows, runs that end with the exact answer take a median of
+1.5 n products, and at most 1.65 n.
+
+``python benchmarks/bench_trace_speed.py grids`` times the default beside the quickest
+named method that reaches ``eps=0.01``, on one thread of an AMD Zen 1 with AVX2. On these
+grids both sample plainly, and the default's later probes stop short.
+
+===============================  ========  =======  ==============================
+Trace                            Products  Seconds  Time / the best named method's
+===============================  ========  =======  ==============================
+Inverse of a 101² grid + 0.01 I  13,048    1.0      0.53
+Inverse of a 25³ grid + 0.01 I   8,512     1.8      0.75
+log of a 101² grid + 0.01 I      570       0.12     0.72
+log of a 25³ grid + 10⁻⁶ I       435       0.13     0.83
+exp of −5 times a 101² grid      2,868     0.32     0.78
+===============================  ========  =======  ==============================
+
+The inverses have ``max_matvecs=50_000``. Plain sampling cannot finish the first within the
+default of 10,000. The run then grows a Krylov basis, and takes about 3,000 products but
+over 20 times as long.
+
+``python benchmarks/bench_trace_density.py speed`` times a spectral density of 32 probes, at
+a bandwidth of a hundredth of the spectrum's width, on the same thread. imate does not
+choose a depth, so it is given the least, in steps of 10, whose error is within a tenth of
+ours.
+
+=================  ========  ==========  =======  ===================
+Matrix             Products  Mean error  Seconds  imate's time / ours
+=================  ========  ==========  =======  ===================
+200² grid          3,616     0.55%       0.82     1.9
+30³ grid           3,616     0.65%       0.68     2.0
+The images' graph  2,552     1.3%        0.26     1.3
+=================  ========  ==========  =======  ===================
 
 The next two tables compare the named methods on 1,000 eigenvalues.
 ``python benchmarks/bench_trace.py accuracy`` gives the mean relative error of 100 runs

@@ -43,7 +43,8 @@ def study(
         f"{np.isinf(high - low).mean():.0%} open"
     )
     report("  products", products(runs), most=most)
-    covered = (low <= exact) & (exact <= high)
+    rounding = 1e-8 * abs(exact) * (low == high)  # an exact answer has no width
+    covered = (low - rounding <= exact) & (exact <= high + rounding)
     report("  coverage", covered.mean(axis=0).min(), least=0.92)
     return products(runs)
 

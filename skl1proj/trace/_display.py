@@ -179,7 +179,8 @@ class TraceConvergenceDisplay:
             for t, r, style in zip(traces, radii, styles, strict=True)
         ]
         lines, bands = map(list, zip(*drawn, strict=True))
-        self.line_, self.fill_between_ = (lines, bands) if labels else drawn[0]
+        self.line_: Any = lines if labels else lines[0]
+        self.fill_between_: Any = bands if labels else bands[0]
         self.exact_line_: Any = None
         if exact is not None:
             dashed = {"color": "black", "linestyle": "--"}

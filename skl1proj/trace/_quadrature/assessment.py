@@ -113,7 +113,7 @@ class Assessment:
     @property
     def is_open(self) -> Array:
         """Whether an unseen eigenvalue could make the trace infinite."""
-        return np.isinf(self.unseen).any(axis=0)
+        return np.isinf(self.unseen[0]) | np.isinf(self.unseen[1])
 
     @property
     def is_accurate(self) -> Array:

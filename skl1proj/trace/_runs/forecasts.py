@@ -49,7 +49,7 @@ class Spectrum(NamedTuple):
     def top_after(self, removed: float) -> float:
         """Return the largest size of a value, once that many larger ones are gone."""
         order = np.argsort(-abs(self.values))
-        index = np.searchsorted(np.cumsum(self.counts[order]), removed)
+        index = int(np.searchsorted(np.cumsum(self.counts[order]), removed))
         return float(abs(self.values[order[min(index, len(order) - 1)]]))
 
     def variance_left(self, rules: GaussRules, rank: int) -> float:

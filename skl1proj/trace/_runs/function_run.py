@@ -126,7 +126,7 @@ class FunctionRun(Run):
             quadrature=found.quadrature_excess.max(),
             unseen=found.unseen_excess.max(),
             basis_error=found.basis_excess.max(),
-            pole_is_possible=(found.is_open & (found.quadrature_excess <= 1)).any(),
+            pole_is_possible=any(found.is_open & (found.quadrature_excess <= 1)),
             has_outliers=has_outliers,
             depth=rules.depth,
             rank=rank,

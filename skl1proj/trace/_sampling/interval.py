@@ -65,7 +65,8 @@ def real_if_close(trace: Array, tolerance: Array) -> Array:
     return trace.real if (abs(trace.imag) <= tolerance).all() else trace
 
 
-class Mean(NamedTuple):
+@dataclass(frozen=True)
+class Mean:
     """The mean of `count` samples for each output, and its sampling error."""
 
     value: Array

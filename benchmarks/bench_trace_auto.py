@@ -76,7 +76,7 @@ def gaussian_process() -> None:
     ridged = Case(K + 1e-4 * np.eye(SIZE), d + 1e-4)
     study("log of the kernel + 1e-4", ridged, 3, most=1200, function="log")
     # Many seeds need cheaper products: the same eigenvalues, with other eigenvectors.
-    study("its spectrum", with_spectrum(d + 1e-4), 20, most=1200, function="log")
+    study("its spectrum", with_spectrum(d + 1e-4), 50, most=1200, function="log")
 
 
 def shifts() -> None:

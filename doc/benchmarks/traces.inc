@@ -29,13 +29,13 @@ Trace                                               Runs  Products  Coverage
 ==================================================  ====  ========  ============
 The images' Gram operator                           200   64        99%
 exp of the images' graph                            200   194       100%
-log of the kernel + 10⁻⁴ I                          5     776       100%
+log of the kernel + 10⁻⁴ I                          3     758       100%
 log of its spectrum + 10⁻⁴                          50    776       100%
 log of its spectrum, at 20 shifts from 10⁻⁴ to 0.1  10    590       100% at each
 The same, with ``assume_semidefinite=True``         20    577       100% at each
 log of a 100² grid + 0.01 I                         200   569       100%
 log of a 25³ grid + 10⁻⁶ I                          50    798       100%
-Inverse of a 10³ grid + 10⁻⁶ I                      50    701       94%
+Inverse of a 10³ grid + 10⁻⁶ I                      50    701       100%
 ==================================================  ====  ========  ============
 
 All of those converge. On a budget that is too short, the interval is wide or open

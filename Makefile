@@ -22,11 +22,11 @@ demo: $(VENV)/has-demo
 test: $(VENV)/has-test
 	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST)
 
-# The manual's recipes for UMAP, imbalanced-learn and scanpy. These pin versions of
-# their own, so they get an environment of their own.
+# The manual's recipes for UMAP, imbalanced-learn, scanpy and PyTorch. These pin versions
+# of their own, so they get an environment of their own.
 recipes:
 	$(MAKE) VENV=$(VENV)-recipes $(VENV)-recipes/has-recipes
-	$(VENV)-recipes/bin/python -m pytest -q --doctest-glob='*.inc' doc/guide/recipes_peers.inc
+	$(VENV)-recipes/bin/python -m pytest -q --doctest-glob='*.inc' doc/guide/*.inc
 
 # numba then checks every index. That code is slower, so it has a cache of its own.
 boundscheck: $(VENV)/has-test

@@ -80,6 +80,10 @@ def fit_all():
     models["gower"] = s.GowerEncoder().fit(TABLE)
     shifted = s.HutchinsonTrace(function="log", shift=[1.0, 9.0], random_state=7)
     models["trace_shifts"] = shifted.fit(np.cov(X))
+    several = s.HutchinsonTrace(function=["log", "sqrt"], shift=1.0, random_state=7)
+    models["trace_functions"] = several.set_params(atol=0.1).fit(np.cov(X))
+    diagonal = s.HutchinsonTrace(8, diagonal=True, random_state=7)
+    models["trace_diagonal"] = diagonal.fit(X)
     models["sparse"] = s.L1NeighborsTransformer(2).fit(sp.csr_array(X))
     models["densities"] = s.DensityProjection(6, random_state=7).fit(DENSITIES)
     models["kernels"] = s.DensityProjection(6, random_state=7).fit(KERNELS)
@@ -101,8 +105,10 @@ def use(name, model):
         result = model.update(1, 5, 0.0).sketches_
     elif name == "trace":
         result = [model.trace_, model.stderr_, *model.interval_]
-    elif name == "trace_shifts":
+    elif name in ("trace_shifts", "trace_functions"):
         result = model.trace_
+    elif name == "trace_diagonal":
+        result = model.diagonal_, model.diagonal_stderr_
     elif name in ("classifier", "regressor"):
         result = model.predict(X[:9] + 0.5)
     elif name == "weighted":

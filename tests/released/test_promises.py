@@ -18,7 +18,7 @@ from skl1proj._base import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent
 MODELS = runpy.run_path(str(FOLDER / "models.py"))
-released = pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+released = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 
 # "auto" gives the old default's results under an integer budget, and else its accuracy.
 CHANGED_DEFAULTS = {"HutchinsonTrace": {"*method='hutchinson'": "*method='auto'"}}

@@ -30,6 +30,7 @@ _BREAK_EVEN = 0.15
 # Pairs are measured in batches. Near pairs are sought among the rows of one batch.
 _BATCH_PAIRS = 400
 _MOST_PAIRS = 10 * _BATCH_PAIRS
+_COPIED_BYTES = 2**28  # the most of the rows to copy at once
 _CACHED_VALUES = 2**19  # rows that the cache holds from one norm to the other
 
 # Near rows are found on this many of the dense columns. On photo patches, images and
@@ -109,7 +110,7 @@ def _sample_spreads(
     copied = is_dask(X) or not (sp.issparse(X) or X.flags.c_contiguous)
     if copied:
         row_bytes = X.dtype.itemsize * entries_per_row(take(X, slice(0, 1)))
-        at_once = min(at_once, block_bytes(2**28) / (2 * row_bytes))
+        at_once = min(at_once, block_bytes(_COPIED_BYTES) / (2 * row_bytes))
     random, near = [], []
     for batch in blocks(count, at_once):
         rows, first, second = X, pairs.first[batch], pairs.second[batch]
@@ -140,7 +141,7 @@ def _spreads(X: Data, first: Array, second: Array, n_jobs: int | None) -> Array:
 
 
 def _nearest(X: Data, rows: Array, pool: Array, seed: int) -> Array:
-    """For each of `rows`, find a near other row in the sorted `pool` that holds it."""
+    """For each of `rows`, find a near row in the sorted `pool` that is no copy."""
     if sp.issparse(X):
         points = X[pool]
     else:
@@ -148,5 +149,11 @@ def _nearest(X: Data, rows: Array, pool: Array, seed: int) -> Array:
         points = X[np.ix_(pool, columns)].astype(np.float64)
     places = np.searchsorted(pool, rows)
     distances = Manhattan().block(points[places], points)
-    distances[np.arange(len(rows)), places] = np.inf
+    same = distances == 0
+    if not sp.issparse(X):  # rows that tie on the searched columns may differ in others
+        originals, seen = np.arange(len(pool)), dict[bytes, int]()
+        for place in np.flatnonzero(same[same.sum(axis=1) > 1].any(axis=0)):
+            originals[place] = seen.setdefault(X[pool[place]].tobytes(), place)
+        same = originals[places, None] == originals
+    distances[same] = np.inf
     return pool[distances.argmin(axis=1)]

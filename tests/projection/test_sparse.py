@@ -108,6 +108,14 @@ def test_near_pairs_count_though_random_pairs_are_spread_out(rng):
     assert L1[0](density="auto").fit(np.vstack([X, twins])).density_ == 1
 
 
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_exact_copies_do_not_hide_near_pairs(form, rng):
+    X = rng.normal(size=(80, 1_000))
+    twins = X + np.eye(80, 1_000)
+    rows = form(np.vstack([X, X, X, twins, twins, twins]))
+    assert L1[0](density="auto").fit(rows).density_ == 1
+
+
 def test_auto_is_dense_where_a_sample_shows_nothing(rng):
     X = rng.normal(size=(30, 1_000))
     for data, eta in [(X[:1], 0.05), (X[[0, 0, 0]], 0.05), (X, 0), (X, 1e-4)]:

@@ -84,6 +84,16 @@ def test_an_exact_answer_warns_if_no_product_is_left_to_check_for_noise():
     assert fit(A, n_matvecs=21).method_ == "hutchinson"
 
 
+@pytest.mark.parametrize("method", ["auto", "hutchinson"])
+@pytest.mark.parametrize("n", [20, 31, 40, 70])
+def test_an_exact_answer_that_proves_noisy_leaves_the_budget_whole(n, method):
+    A, _ = minibatch_hessian(n, by_block=False)
+    for budget in (max(32, n + 1), 2 * n):
+        with pytest.warns(ConvergenceWarning, match="not within eps"):
+            fitted = fit(A, method=method, max_matvecs=budget, eps=1e-4)
+        assert fitted.n_matvecs_ <= budget
+
+
 # A shift does not make A semidefinite
 
 

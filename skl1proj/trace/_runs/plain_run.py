@@ -40,6 +40,8 @@ class PlainRun(Run):
         self.overhead = request.A.n_matvecs
 
     def status(self) -> Status:
+        # Checks take products too, and so does an exact answer that proved noisy.
+        self.overhead = self.request.A.n_matvecs - self.sampler.size
         excess, probes = self._offer_probes()
         return self._status(excess, probes)
 

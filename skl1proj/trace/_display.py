@@ -58,6 +58,8 @@ class TraceConvergenceDisplay:
     array([  6,  12,  25,  50, 100, 200])
     """
 
+    functions: Sequence[str] | None = None  # older pickles lack it
+
     def __init__(
         self,
         *,

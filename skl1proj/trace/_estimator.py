@@ -1,4 +1,4 @@
-"""The scikit-learn estimator of traces."""
+"""The estimator: it checks its parameters, calls `solve`, and stores the result."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -74,7 +74,8 @@ class HutchinsonTrace(StoredEstimator):
         products under "log" and "inverse". It matters only with a `function`.
     eps : float, default=0.01
         The relative half-width of the interval at which "auto" stops. A Lanczos bias
-        under a thousandth of `eps` is accepted at any budget.
+        under a thousandth of `eps` is accepted, except at shallow depths that the
+        budget could double.
     atol : float, default=0.0
         An absolute half-width that is enough too. Set it if a trace may be near zero.
     delta : float, default=0.05
@@ -117,7 +118,7 @@ class HutchinsonTrace(StoredEstimator):
     converged_ : bool
         False if "auto" reached neither `eps` nor `atol`, if the Lanczos bias stayed
         above the sampling error, or if the interval is open. Each comes with a
-        ``ConvergenceWarning``.
+        ``ConvergenceWarning``. A trace that only rounding limits counts as converged.
     history_ : dict of ndarray
         The estimate "trace" and the longer arm "radius" of its interval after
         "n_matvecs" products, with a row for each of a few points of the run.
@@ -166,11 +167,9 @@ class HutchinsonTrace(StoredEstimator):
     array([ 9609., 13158., 25586.])
     """
 
-    # A and its dimension are the data, and not metadata for a meta-estimator to route.
-    __metadata_request__fit: ClassVar = {
-        "A": metadata_routing.UNUSED,
-        "n": metadata_routing.UNUSED,
-    }
+    # A is the data, and not metadata for a meta-estimator to route. n stays, because
+    # released programs may call `set_fit_request(n=True)`.
+    __metadata_request__fit: ClassVar = {"A": metadata_routing.UNUSED}
 
     def __init__(
         self,

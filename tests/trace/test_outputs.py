@@ -6,6 +6,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import aslinearoperator
+from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
 from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
@@ -107,6 +108,7 @@ def test_an_exact_diagonal_has_no_error():
     assert fitted.diagonal_stderr_.tolist() == [0, 0]
 
 
-def test_the_dimension_is_not_offered_as_metadata():
-    routing = HutchinsonTrace().get_metadata_routing()
-    assert routing.fit.requests == {}
+def test_only_the_dimension_can_be_routed_as_metadata():
+    with config_context(enable_metadata_routing=True):
+        estimator = HutchinsonTrace().set_fit_request(n=True)
+    assert estimator.get_metadata_routing().fit.requests == {"n": True}

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from skl1proj.trace._operators.inputs import stored_operator
 from skl1proj.trace._operators.operator import Operator, double_type
 
-_LEAST_SPREAD = 100
+_LEAST_DIAGONAL_RATIO = 100
 """The largest diagonal entry over the least, from which scaling is worth its risk.
 
 The risk is that it spreads out a ridge, which makes low-rank matrices harder.
@@ -26,7 +26,7 @@ def unit_diagonal(A: Operator, shift: float, memory: float) -> tuple[Operator, f
     if M is None or not (sp.issparse(M) or 2 * A.n**2 * A.itemsize <= memory):
         return A, 0.0
     diagonal = M.diagonal().real.astype(float) + shift
-    if not 0 < diagonal.min() < diagonal.max() / _LEAST_SPREAD:
+    if not 0 < diagonal.min() < diagonal.max() / _LEAST_DIAGONAL_RATIO:
         return A, 0.0
 
     factors = diagonal**-0.5

@@ -220,6 +220,7 @@ def _precision_advice(A: Operator) -> str:
         if 0 < sizes.min() < NEGATIVE * sizes.max():
             return (
                 " If A has penalties or mixed units, remove them. That is done for you "
-                "under function='log' with one shift and no diagonal."
+                "under function='log' with one shift and no diagonal, if "
+                "working_memory holds two copies of A."
             )
     return ""

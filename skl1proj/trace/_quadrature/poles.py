@@ -16,6 +16,10 @@ from skl1proj.trace._quadrature.reductions import Reduction
 from skl1proj.trace._quadrature.rules import GaussRules
 from skl1proj.trace._quadrature.unseen import Bounds, enclose, least_weight
 
+# Shares of the forecast depth. The forecast is rough, so the search looks a little
+# before it, and then often enough to waste few products.
+_FIRST_LOOK, _LOOK_EVERY = 0.9, 1 / 12
+
 
 def plan_search(
     pilot: GaussRules, reduction: Reduction, products: int, adaptive: bool
@@ -28,8 +32,8 @@ def plan_search(
     if not adaptive:
         needed = _depth_for_one_probe(pilot, reduction)
         if needed <= products:
-            most, stride = min(products, MOST_DEPTH), math.ceil(needed / 12)
-            return 1, [*range(int(0.9 * needed), most, stride), most]
+            most, stride = min(products, MOST_DEPTH), math.ceil(needed * _LOOK_EVERY)
+            return 1, [*range(int(needed * _FIRST_LOOK), most, stride), most]
         products //= 2
     return 2, [depth for depth in DEPTHS if pilot.depth < depth <= products // 2]
 

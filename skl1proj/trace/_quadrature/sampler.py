@@ -26,7 +26,7 @@ from skl1proj.trace._quadrature.unseen import Bounds, open_sides, unseen_in_rule
 from skl1proj.trace._sampling.interval import Samples, remaining_change, standard_error
 from skl1proj.trace._sampling.methods import Hutchinson
 
-WITNESSES = 32
+WATCHED_PROBES = 32
 """How many of the first probes are asked about unseen eigenvalues."""
 
 # On a positive definite matrix, Gauss rules close in on these functions from one side.
@@ -190,7 +190,7 @@ class Quadrature(Hutchinson):
     def block(self, start: int, stop: int) -> tuple[Array, ...]:
         V = self.reduction.vectors(start, stop)
         rules = Recurrence(self.A, V).advance(self.depth).rules()
-        if start < WITNESSES:
+        if start < WATCHED_PROBES:
             self._rules[start] = rules
         forms = rules.integrate(self.reduction.integrand)
         forms, _ = _with_jumps(rules, forms, self.jumps)
@@ -203,7 +203,7 @@ class Quadrature(Hutchinson):
     def witnesses(self) -> GaussRules:
         """Return the rules of the first probes, at the depth that they all reached."""
         parts = [self._rules[start] for start in sorted(self._rules)]
-        return GaussRules.join(parts).cut(self.depth, WITNESSES)
+        return GaussRules.join(parts).cut(self.depth, WATCHED_PROBES)
 
 
 def _with_jumps(

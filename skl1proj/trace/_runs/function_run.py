@@ -24,7 +24,7 @@ from skl1proj.trace._quadrature.pilot import DEPTHS, LEAST_DEPTH, Pilot
 from skl1proj.trace._quadrature.poles import plan_search, search
 from skl1proj.trace._quadrature.reductions import REDUCTIONS, Reduction
 from skl1proj.trace._quadrature.sampler import (
-    WITNESSES,
+    WATCHED_PROBES,
     Quadrature,
     Rung,
     Shortcut,
@@ -238,7 +238,7 @@ class FunctionRun(Run):
         sampler, before = self.sampler, self.sampler.size
         self.is_sampling, self.pilot = True, None
         sampler.extend(size)
-        if isinstance(sampler, Quadrature) and before < WITNESSES:
+        if isinstance(sampler, Quadrature) and before < WATCHED_PROBES:
             # More probes may meet an eigenvector that the pilot's missed.
             rules, found = sampler.witnesses(), self.assessment
             if sampler.depth < self.rungs[-1].rules.depth:
@@ -306,7 +306,7 @@ class FunctionRun(Run):
         """Forecast the effect of unseen eigenvalues, as the sampler will find it."""
         rules, later = self.rungs[-1].rules, 1
         if not self.whole_vectors:
-            most = self.reduction.first if self.goal.adaptive else WITNESSES
+            most = self.reduction.first if self.goal.adaptive else WATCHED_PROBES
             later = min((self.budget.products - self.before_pilot) // rules.depth, most)
         return unseen_in_rules(rules, self.integrand, bounds, later)
 

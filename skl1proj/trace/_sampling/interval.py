@@ -133,6 +133,9 @@ def check_no_overflow(values: Array) -> None:
         )
 
 
+_SLOWEST_DECAY = 0.9  # keeps the series finite: at most nine times the last change
+
+
 def remaining_change(earlier: Array, later: Array) -> Array:
     """Extrapolate how far a result is from its limit, given its last two changes.
 
@@ -140,5 +143,5 @@ def remaining_change(earlier: Array, later: Array) -> Array:
     the error falls as a power of d, and errs on the high side if it falls
     exponentially. The last change is a floor, against stalls.
     """
-    decay = np.minimum(ratio(later, earlier), 0.9)
+    decay = np.minimum(ratio(later, earlier), _SLOWEST_DECAY)
     return later * np.maximum(1.0, decay / (1 - decay))

@@ -1,5 +1,6 @@
 import _thread
 import pickle
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -316,7 +317,10 @@ def test_only_verbose_shows_progress(model, capsys, monkeypatch, tqdm):
         assert text in shown
 
 
-def test_an_interrupt_ends_the_fit_within_a_block(model, monkeypatch):
+def test_an_interrupt_ends_the_fit_within_a_block(model, monkeypatch, request):
+    # A shell's background job ignores interrupts.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls, block = [], Manhattan.block
 
     def interrupt_the_tenth(self, A, B):

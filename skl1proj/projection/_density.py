@@ -153,7 +153,7 @@ def _nearest(X: Data, rows: Array, pool: Array, seed: int) -> Array:
     if not sp.issparse(X):  # rows that tie on the searched columns may differ in others
         originals, seen = np.arange(len(pool)), dict[bytes, int]()
         for place in np.flatnonzero(same[same.sum(axis=1) > 1].any(axis=0)):
-            originals[place] = seen.setdefault(X[pool[place]].tobytes(), place)
+            originals[place] = seen.setdefault(X[pool[place]].tobytes(), int(place))
         same = originals[places, None] == originals
     distances[same] = np.inf
     return pool[distances.argmin(axis=1)]

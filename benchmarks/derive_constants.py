@@ -148,7 +148,7 @@ def costs() -> None:
 
 
 def crowding() -> None:
-    """Compare the rows that the exact scan refines in the sample, and in all rows."""
+    """Compare the rows that a query refines in the sample, and among all rows."""
     logs = []
     for load in [
         datasets.linear_light,
@@ -162,8 +162,25 @@ def crowding() -> None:
         in_sample = Sample(X, TARGET, 0, ALONE).bound().candidates_per_neighbor
         in_all = scan(X, ALONE).search(Q, 10, ALONE).refined / 10
         logs.append(np.log([in_sample.mean(), in_all.mean()]))
+    exponent("CROWDING", logs)
+
+    logs = []
+    for X, Q in [
+        datasets.patches(20_000, 200),
+        datasets.patches(20_000, 200, 32),
+        datasets.near_copies(15_000, 200),
+        datasets.spectra(20_000, 200),
+    ]:
+        search = Search(algorithm="sketch", codes="bytes").fit(X)
+        trial = Sample(X, TARGET, 0, ALONE).bytes(search.n_components_)
+        in_all = search._index.search(Q, 10, ALONE).refined / 10
+        logs.append(np.log([trial.candidates_per_neighbor.mean(), in_all.mean()]))
+    exponent("CROWDING_OF_ESTIMATES", logs)
+
+
+def exponent(name: str, logs: list[Any]) -> None:
     x, y = np.transpose(logs)
-    print(f"CROWDING: {x @ y / (x @ x):.3g}, from {np.round(y / x, 1)}")
+    print(f"{name}: {x @ y / (x @ x):.3g}, from {np.round(y / x, 1)}")
 
 
 def choice() -> None:

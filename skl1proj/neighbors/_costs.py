@@ -9,8 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._rows.reading import entries_per_row
-from skl1proj._typing import Array, Data
+from skl1proj._typing import Data
 from skl1proj.neighbors._indexes.centers import n_cells
+from skl1proj.neighbors._trials import Trial
 
 LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
 TREE_COLUMNS = 6  # there a k-d tree is level with the scan, at any number of rows
@@ -27,6 +28,8 @@ ASSIGNED_KEYS, ASSIGNED_ROW = 3_000, 700  # finding the cells, for each row
 MEASURING = 1e7  # trying the codes, and measuring the recall
 CROWDING = 1.4
 """A query that refines c rows a neighbour in a sample refines c**CROWDING in all."""
+CROWDING_OF_ESTIMATES = 2.5
+"""The same for sampled columns and sketches, whose error only a sample has shown."""
 
 # The cost of `fit` is spread over so many queries: those of a usual test split.
 _QUERIES_A_ROW, _LEAST_QUERIES = 0.25, 1_000
@@ -45,13 +48,15 @@ class Costs:
         self.projected = PROJECTED["sparse" if sparse else "dense"]
         self.plain = self.n_rows * PLAIN_BYTE * self.width * X.dtype.itemsize
 
-    def refined(self, candidates_per_neighbor: Array, count: int) -> float:
+    def refined(self, trial: Trial, count: int) -> float:
         """Predict the rows that a query refines, from those it took in a sample.
 
         A query that the codes fail costs no more than a plain scan.
         """
         most = max(count, self.plain / self.candidate)
-        return float(np.minimum(count * candidates_per_neighbor**CROWDING, most).mean())
+        crowding = CROWDING_OF_ESTIMATES if trial.sigmas else CROWDING
+        refined = count * trial.candidates_per_neighbor**crowding
+        return float(np.minimum(refined, most).mean())
 
     def scan(self, refined: float) -> float:
         """Return the cost of the exact scan, if its bound leaves so many rows."""

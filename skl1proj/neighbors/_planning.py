@@ -89,7 +89,7 @@ def _cells(
     expected, trial = _best_trial(rows, best_case, costs, settings)
     if not optional:
         return _built(X, trial, shown, settings, work)[0]
-    exact = costs.scan(costs.refined(rows.bound().candidates_per_neighbor, count))
+    exact = costs.scan(costs.refined(rows.bound(), count))
     if LEAST_GAIN * expected >= exact:
         return None
 
@@ -126,7 +126,7 @@ def _best_trial(
         if any(cost <= LEAST_GAIN * best_case[name, length] for cost, _ in tried):
             break  # these could gain little, even if they were perfect
         trial = (rows.bytes if name == "bytes" else rows.cauchy)(length)
-        refined = costs.refined(trial.candidates_per_neighbor, settings.n_neighbors)
+        refined = costs.refined(trial, settings.n_neighbors)
         tried.append((costs.cells(name, length, refined), trial))
     return min(tried, key=lambda entry: entry[0])
 

@@ -4,20 +4,20 @@ Clustering
 ``python benchmarks/bench_clustering.py`` gives these figures.
 
 **One iteration**, as a fit's time over its 50 iterations, on 40,000 float32 rows of 768
-columns. Both estimators start from the same 100 centres. ``KMeans`` runs Lloyd's
-algorithm, the faster of its two here.
+columns, on an AMD Zen 1, AVX2. Both estimators start from the same 100 centres.
+``KMeans`` runs Elkan's algorithm, the faster of its two here.
 
-=================================  ============  ==========  ========
+=================================  ============  ==========  =========
 Rows                               ``KMedians``  ``KMeans``  Speed-up
-=================================  ============  ==========  ========
-Photo patches in linear light      29 ms         50 ms       1.7
-Fashion-MNIST, of unit length      25 ms         47 ms       1.9
-Correlated Gaussian, no clusters   34 ms         49 ms       1.4
-=================================  ============  ==========  ========
+=================================  ============  ==========  =========
+Photo patches in linear light      75 ms         92 ms       1.2 times
+Fashion-MNIST, of unit length      72 ms         131 ms      1.8 times
+Correlated Gaussian, no clusters   93 ms         208 ms      2.2 times
+=================================  ============  ==========  =========
 
-The first iterations cost the most, so ``KMeans`` wins a short fit. On ten times the
-patches an iteration takes 15 times as long, 0.48 s, and the fit needs 199 MB in place
-of 22 MB.
+The first iterations cost the most, so ``KMeans`` can win a short fit. On ten times the
+patches an iteration takes 16 times as long, and the fit needs 497 MB in place of 57 MB.
+Most of that is a byte for each value.
 
 **Sketches against exact k-medians**, on 10,000 float32 rows of Fashion-MNIST (784
 columns) and of photo patches (12,288 columns). Both start from the same random rows,

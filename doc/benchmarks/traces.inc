@@ -136,7 +136,8 @@ spectrum. Coverage dips where they equal its 50 large eigenvalues: 98.8, 93.3, 9
 ``python benchmarks/bench_trace.py logdet`` takes the log-determinant of the Laplacian
 of a 400 × 400 grid (160,000 rows) plus a shift, at the best of five runs. imate has as
 many probes. It does not choose a Lanczos depth, so it is given the least whose true bias
-is a quarter of our standard error, which is found from the known eigenvalues.
+is a quarter of our standard error, which is found from the known eigenvalues. This
+table and the dense times below were measured with format 2's code.
 
 =====  =============  ======  =====  =======  =============  ===================
 Shift  ``n_matvecs``  Probes  Depth  Seconds  imate's depth  imate's time / ours

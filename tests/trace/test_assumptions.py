@@ -39,6 +39,16 @@ def grid(side):
     return sp.csr_array(sp.kronsum(line, line)), np.add.outer(waves, waves).ravel()
 
 
+def test_an_operator_may_flatten_a_block_of_one_column():
+    d = np.arange(1.0, 201)
+
+    def product(V):
+        return np.squeeze((d * V.T).T)
+
+    A = LinearOperator((200, 200), matvec=product, matmat=product, dtype=float)
+    assert fit(A, n_matvecs=20).trace_ == pytest.approx(d.sum())
+
+
 # Products that do not repeat
 
 

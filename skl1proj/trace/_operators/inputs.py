@@ -230,7 +230,9 @@ def _linear_operator_product(A: Any, V: Array) -> Array:
         B = A.T if transposed else A
         try:
             if _takes_blocks(B):
-                return np.array(B.matmat(V.copy()))
+                Y = np.array(B.matmat(V.copy()))
+                # Some code, such as Ridge.predict, flattens a block of one column.
+                return Y[:, None] if Y.ndim == V.shape[1] == 1 else Y
             return _by_column(B.matvec, V)
         except ValueError as error:  # SciPy reports a wrong length as a failed reshape
             raise ValueError(

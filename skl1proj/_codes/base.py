@@ -11,7 +11,7 @@ from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Array, Data
 
-_TASK_VALUES = 2**22
+_TASK_VALUES = 2**22  # encoded at once, so that their copies stay small
 
 
 class KeyScale(NamedTuple):

@@ -32,7 +32,15 @@ GRID_ROWS = 256
 """The rows on which the ranges are chosen."""
 
 _ALL_COLUMNS = frozen([], np.intp)
-_GRID_VALUES = 2**20
+# The grids are tried on fewer rows if these are wide, so that trying stays cheap.
+_GRID_VALUES, _MOST_THINNING = 2**20, 4
+# The grids to try. Each leaves out one row in so many at each end of a column, since
+# outliers would coarsen the step. Its step then covers these shares of the columns.
+_TRIED_RANGES = ((math.inf, (1, 0.9)), (64, (0.98, 0.6)), (6, (0.9,)))
+_WIDENING = 8  # times the share trimmed, which wins back the tails of a smooth column
+_NEGLIGIBLE_LOSS = 1e-3  # of the typical one, so that no row has a logarithm of -inf
+_UNSEEN_SHARE = 0.1  # of the mean, for every column: a sample cannot rule a column out
+_LEAST_THRESHOLD = 0.001  # from 0 and from 1, so that whole steps stay exact
 # The errors of two rows add as squares, but a key subtracts the sum of their slacks. So
 # each slack need be only 1/√2 of its own allowance if they are equal, and all of it if
 # the other is zero. This lies between.
@@ -74,7 +82,7 @@ class ByteCodes(Codes):
         if length:
             columns, weights = _sampled_columns(sample, length, rng)
             sample = sample[:, columns]
-        sample = sample[:: max(1, min(4, sample.size // _GRID_VALUES))]
+        sample = sample[:: max(1, min(_MOST_THINNING, sample.size // _GRID_VALUES))]
         sample, length = frozen(sample), len(weights)
         options = [
             cls(length, _ALL_COLUMNS, _grid(low, weights / step, 0.5), step)
@@ -84,10 +92,11 @@ class ByteCodes(Codes):
             [o._round(sample)[1].clip(max=1e300) * o.step for o in options]
         )
         # A mean of logarithms, so that no wild row chooses the grid for the others.
-        least = 1e-3 * np.median(losses, axis=1).min() + 1e-300
+        least = _NEGLIGIBLE_LOSS * np.median(losses, axis=1).min() + 1e-300
         best = options[int(np.log(losses + least).mean(axis=1).argmin())]
-        if sigmas < math.inf:  # no threshold is 0 or 1, so whole steps stay exact
-            best.grid[2] = rng.uniform(0.001, 0.999, best.grid.shape[1])
+        if sigmas < math.inf:
+            limits = _LEAST_THRESHOLD, 1 - _LEAST_THRESHOLD
+            best.grid[2] = rng.uniform(*limits, best.grid.shape[1])
         return cls(length, columns, best.grid, best.step, sigmas)
 
     @cached_property
@@ -136,7 +145,7 @@ def _sampled_columns(sample: Array, length: int, rng: Any) -> tuple[Array, Array
     totals = gaps.sum(axis=1)
     usable = (totals > 1e-300) & (totals < np.inf)
     shares = (gaps[usable] / totals[usable, None]).sum(axis=0)
-    shares += (0.1 * shares.mean()) or 1  # the sample cannot rule a column out
+    shares += (_UNSEEN_SHARE * shares.mean()) or 1
     shares /= shares.sum()
     points = (np.arange(length) + rng.random(length)) / length
     columns = np.searchsorted(np.cumsum(shares)[:-1], points)
@@ -159,11 +168,12 @@ def _ranges(sample: Array, weights: Array) -> list[tuple[Array, float]]:
         options[1.0 if whole else usable((high - low) / 255)] = np.full_like(
             median, low
         )
-    for trimmed, shares in [(0, [1, 0.9]), (n // 64, [0.98, 0.6]), (n // 6, [0.9])]:
+    for one_in, shares in _TRIED_RANGES:
+        trimmed = int(n // one_in)
         low, high = ordered[:, trimmed], ordered[:, n - 1 - trimmed]
         spans = (high / 255 - low / 255) * weights
         for span in np.quantile(spans, shares, method="higher"):
-            step = usable(span * (1 + 8 * trimmed / n))
+            step = usable(span * (1 + _WIDENING * trimmed / n))
             width = step / weights
             # Centre the range, but keep the median on it: it is often a common value.
             below = np.rint(127.5 + (median - (low / 2 + high / 2)) / width)

@@ -15,6 +15,7 @@ from skl1proj._rows.matrix import Center, RandomMatrix
 from skl1proj._typing import Array, Data
 
 _LARGEST = 1e37  # the gap between two components is then finite in float32
+_BESIDE = 6  # a sixth of the rows from the median: the ends of the middle third
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class CauchyCodes(Codes):
 
     @staticmethod
     def medians(words: Array, groups: Array) -> Array:
-        # The mean of the two values beside the median, not the median: that is one
+        # The mean of a value on each side of the median, not the median: that is one
         # row's own value, and a gap of zero to it would spoil a geometric mean.
         ordered = np.sort(np.ascontiguousarray(words[groups].transpose(0, 2, 1)))
-        half, beside = groups.shape[1] // 2, groups.shape[1] // 6
+        half, beside = groups.shape[1] // 2, groups.shape[1] // _BESIDE
         return (ordered[..., half - beside] + ordered[..., half + beside]) / 2

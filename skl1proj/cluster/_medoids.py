@@ -15,6 +15,9 @@ _ALL_ROWS = 1024  # up to this many distinct rows, every round tries them all
 _CANDIDATES = 96  # of each kind in a round, or more if the clusters are many
 _LEAST_CENTRAL = 3  # for each cluster
 _LEAST_GAIN = 1e-12  # of the cost: less may be rounding, and could go round in circles
+_TASK_DISTANCES = 2**18  # priced at once, so that they stay in the cache
+# Wide rows are worth reading for many candidates at once, and narrow ones are not.
+_COLUMNS_A_CANDIDATE, _BATCH = 8, (8, 64)
 
 
 class _Medoids:
@@ -30,7 +33,7 @@ class _Medoids:
         distances = self.points.distances(self.points.X[candidates])
         parts = run(
             lambda part: [self._price(row)[0] for row in distances[part]],
-            blocks(len(candidates), 2**18 / len(self.points)),
+            blocks(len(candidates), _TASK_DISTANCES / len(self.points)),
             self.points.jobs_for(distances.size),
         )
         changes = np.concatenate(parts)
@@ -66,8 +69,7 @@ def swap_search(
     the cost without the wild rows.
     """
     medoids, distinct, n_iter = _Medoids(points, start), _distinct_rows(points), 0
-    # Wide rows are worth reading for many candidates at once, and narrow ones are not.
-    batch = np.clip(entries_per_row(points.X) / 8, 8, 64)
+    batch = np.clip(entries_per_row(points.X) / _COLUMNS_A_CANDIDATE, *_BATCH)
     for _ in progress(range(max_iter), max_iter, label):
         n_iter += 1
         before = medoids.values[0].copy()

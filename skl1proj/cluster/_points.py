@@ -17,6 +17,7 @@ from skl1proj.cluster._kernels.medians import move_to_medians
 from skl1proj.cluster._kernels.medoids import two_nearest
 from skl1proj.metrics._distance import Distance
 
+# A block's rows and distances stay in the cache, and Ctrl-C need not wait long for it.
 _BLOCK_BYTES = 2**22
 _BLOCK_PAIRS = 2**18
 _BLOCK_NANOSECONDS = 5e7

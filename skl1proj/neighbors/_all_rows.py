@@ -27,7 +27,7 @@ _LATE_SHARES = 0.45 / 1.3 ** np.arange(14)
 _STANDARD_ERRORS = 2  # by which the sample must pass the target, as it may be lucky
 # A sampled row scans every cell, so more of them would cost a fair part of the graph.
 _ROWS_A_SAMPLED, _MOST_SAMPLED = 256, 1024
-_TASK_EDGES = 2**21
+_TASK_EDGES = 2**21  # in one call of the kernel, during which Ctrl-C must wait
 
 
 def graph_of_cells(cells: Cells, count: int, settings: Settings, work: Work) -> Found:

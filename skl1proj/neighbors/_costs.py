@@ -34,6 +34,7 @@ CROWDING_OF_ESTIMATES = 2.5
 # The cost of `fit` is spread over so many queries: those of a usual test split.
 _QUERIES_A_ROW, _LEAST_QUERIES = 0.25, 1_000
 _FIRST_GUESS = 25  # the cells that a query visits, on data that suits them
+_MEETINGS = 3  # of a row with each of a few centres, in k-medians and the assignment
 
 
 class Costs:
@@ -73,7 +74,8 @@ class Costs:
 
     def cells(self, codes: str, length: int, refined: float) -> float:
         """Return the cost of cells that are yet to be built, if the data suits them."""
-        keys = min(ASSIGNED_KEYS, 3 * self.n_cells) * key_cost(codes, length)
+        n_keys = min(ASSIGNED_KEYS, _MEETINGS * self.n_cells)
+        keys = n_keys * key_cost(codes, length)
         build = self.n_rows * (self._encoding(codes, length) + keys + ASSIGNED_ROW)
         scanned = self.n_rows * min(1, _FIRST_GUESS / self.n_cells)
         query = self.query(codes, length, scanned, refined)

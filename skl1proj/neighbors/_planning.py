@@ -27,6 +27,7 @@ from skl1proj.neighbors._recall import Probe, recall_of_sketches, sample_size
 from skl1proj.neighbors._settings import Settings
 from skl1proj.neighbors._trials import Sample, Trial, generator
 
+# The lengths of code to try. A trial costs time, so each is double the last.
 _SAMPLED_COLUMNS = (512, 1024, 2048)
 _CAUCHY_LENGTHS = (128, 256)
 _SKETCH_ERROR = 0.2  # sizes the sketches of rerank=False, as it does a projection's

@@ -25,6 +25,8 @@ from skl1proj.neighbors._graphs import MODES, Edges
 from skl1proj.neighbors._indexes.base import Found, Index, Work
 from skl1proj.neighbors._recall import recalls
 
+_BATCH_BYTES = 2**28  # large, since each batch reads the whole index again
+
 
 class NeighborQueries(StoredEstimator, ABC):
     """Queries by count and by radius, as arrays or as graphs."""
@@ -69,7 +71,7 @@ class NeighborQueries(StoredEstimator, ABC):
             row_bytes += entries_per_row(first) * (
                 1 if index.holds_rows and Q is None else 8
             )
-        for batch in blocks(m, block_bytes(2**28) / row_bytes):
+        for batch in blocks(m, block_bytes(_BATCH_BYTES) / row_bytes):
             yield batch, read(batch)
 
     def _nearest(self, index: Index, Q: Data, count: int) -> Found:

@@ -14,6 +14,7 @@ from skl1proj.neighbors._indexes.ranking import ROUNDING, like
 from skl1proj.neighbors._indexes.sketches import Sketches, nearest_rows
 from skl1proj.neighbors._settings import Settings
 
+# The queries that measure the recall. Each visits all cells, so wide rows get few.
 _LEAST_SAMPLE, _MOST_SAMPLE, _SAMPLED_VALUES = 128, 1024, 2**21
 _EXPECTED_MISSES = 6  # in whole queries, at the target
 # A row's near copies are up to this many neighbours, before a jump of this factor.

@@ -23,12 +23,15 @@ from skl1proj.metrics._exact import Manhattan
 from skl1proj.neighbors._indexes.base import Work
 from skl1proj.neighbors._indexes.ranking import ROUNDING
 
-_SAMPLED_ROWS, _SAMPLED_VALUES, _SAMPLED_QUERIES = 1024, 2**22, 64
+# Every trial encodes the whole sample, so wide rows get a smaller one.
+_LEAST_SAMPLED_ROWS, _SAMPLED_ROWS, _SAMPLED_VALUES = 256, 1024, 2**22
+_SAMPLED_QUERIES = 64
 # Errors are measured on each query's nearest rows in the sample, and separately on
 # the next nearest: the first may all be near copies, which err in another way.
 _NEAR, _FAR = 4, 32
 _LIKELY_BIAS = 0.5, 2.0  # a correction beyond these factors is the sample's own error
 _CODES_SHARE = 0.5  # of the misses that the target allows; the rest is for the cells
+_MISSES = 1e-6, 0.6  # beyond these, the allowance for errors is infinite or vanishes
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class Sample:
     """Some rows, of which a few serve as queries with known neighbours among them."""
 
     def __init__(self, X: Data, target: float, seed: int, work: Work) -> None:
-        size = int(np.clip(_SAMPLED_VALUES / entries_per_row(X), 256, _SAMPLED_ROWS))
+        affordable = _SAMPLED_VALUES / entries_per_row(X)
+        size = int(np.clip(affordable, _LEAST_SAMPLED_ROWS, _SAMPLED_ROWS))
         self.rows = X[sample(X.shape[0], size, seed)]
         self._queries = sample(self.rows.shape[0], _SAMPLED_QUERIES, seed)
         distances = Manhattan().block(self.rows[self._queries], self.rows)
@@ -59,8 +63,7 @@ class Sample:
         self._found = np.argsort(distances, kind="stable")[:, :_FAR]
         self._true = np.take_along_axis(distances, self._found, 1)
         self._usable = np.isfinite(self._true)
-        # Past 0.6, the allowance for errors would shrink to nothing.
-        self._level = 1 - _CODES_SHARE * float(np.clip(1 - target, 1e-6, 0.6))
+        self._level = 1 - _CODES_SHARE * float(np.clip(1 - target, *_MISSES))
         self._sigmas = float(ndtri(self._level))
         self._seed, self._work = seed, work
 

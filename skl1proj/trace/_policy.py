@@ -22,6 +22,7 @@ _LONG_DEPTH = 32  # a recurrence that has not converged by here may need any dep
 _PILOT_PRODUCTS = 64  # four probes at the depth of 16, from which outliers show
 _CAUTION = 1.5  # on the products of a Krylov basis, which often has to grow again
 _BUDGET_MARGIN = 1.25  # on a forecast, before the chance of an exact answer is let go
+_OVERSHOOT, _LEAST_GROWTH = 1.1, 1.25  # of a round of probes; see `next_size`
 
 
 class Action(Enum):
@@ -182,5 +183,5 @@ def next_size(
     the forecast, and grows the sample by between a quarter and `most_growth`, so that
     there are few looks at the interval and little overshoot.
     """
-    growth = min(max(1.1 * shortfall**2, 1.25), most_growth)
+    growth = min(max(_OVERSHOOT * shortfall**2, _LEAST_GROWTH), most_growth)
     return math.ceil(size * growth / multiple) * multiple

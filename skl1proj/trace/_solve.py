@@ -19,6 +19,7 @@ from skl1proj.trace._sampling.methods import METHODS, Hutchinson
 
 History = dict[int, Estimate]
 """The estimates by the products behind each; the last is the answer."""
+_HALVINGS = 6  # in the history of a fixed budget: enough points to plot
 
 
 class Result(NamedTuple):
@@ -98,7 +99,8 @@ def _halvings(run: Run) -> History:
     sampler, spent = run.sampler, run.request.A.n_matvecs
     overhead = min(run.overhead, spent)
     sizes = (
-        (sampler.size >> j) // sampler.step * sampler.step for j in range(6, 0, -1)
+        (sampler.size >> j) // sampler.step * sampler.step
+        for j in range(_HALVINGS, 0, -1)
     )
     return {
         overhead + (spent - overhead) * size // sampler.size: run.estimate(size)

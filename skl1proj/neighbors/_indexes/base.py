@@ -15,6 +15,8 @@ Found = tuple[Array, Array]
 """Distances and rows, each of shape (queries, count), nearest and then lowest first."""
 Pairs = tuple[Array, ...]
 """The queries, rows and distances of some pairs, in no order."""
+NEIGHBOR_BYTES = 64.0
+"""The memory for one neighbour: its distance and row, and their copies in a merge."""
 
 
 class Work(NamedTuple):
@@ -110,4 +112,5 @@ class Index(ABC):
         copied = not sp.issparse(self.rows) and (
             sp.issparse(Q) or Q.dtype != self.rows.dtype
         )
-        return 64.0 * count + 8 * Q.shape[1] * (copied and not is_dask(self.rows))
+        copy_bytes = 8 * Q.shape[1] * (copied and not is_dask(self.rows))
+        return NEIGHBOR_BYTES * count + copy_bytes

@@ -12,7 +12,7 @@ from skl1proj._typing import Array, Data
 from skl1proj.metrics._search import Matches, smallest
 from skl1proj.neighbors._indexes.base import Found, Pairs
 
-_MERGED_AT_ONCE = 8
+_MERGED_AT_ONCE = 8  # answers, which one Dask task must hold together
 
 
 def merge_nearest(results: Sequence[Found], count: int) -> Found:

@@ -45,9 +45,10 @@ FIRST_CELLS = 4
 
 _THOROUGH = 1.5  # makes 2 standard errors 3, which miss 17 times less
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
-_TASK_QUERIES = 4096
+# The queries of a task share each read of a cell, so tasks are large.
+_LEAST_TASK_QUERIES, _TASK_QUERIES = 16, 4096
 _TASK_TERMS = 2**38  # if every query scanned every row, they would take about a second
-_ORDER_BYTES = 2**25
+_ORDER_BYTES = 2**25  # for a task's lists of cells, one list for each query
 
 
 class Effort(NamedTuple):
@@ -116,7 +117,7 @@ class Cells(Index):
 
     @property
     def task_size(self) -> float:
-        by_time = max(16, _TASK_TERMS / self.cells.table.words.nbytes)
+        by_time = max(_LEAST_TASK_QUERIES, _TASK_TERMS / self.cells.table.words.nbytes)
         by_memory = block_bytes(_ORDER_BYTES) / (2 * self.cells.n_cells)
         return min(_TASK_QUERIES, by_time, by_memory)
 

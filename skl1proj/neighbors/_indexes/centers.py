@@ -27,14 +27,16 @@ from skl1proj.neighbors._kernels.walk import Stop
 _CELLS_PER_ROOT = 3
 _LEAST_CELL = 32  # rows, or two tiles; a cell wastes about one tile at its ends
 _MOST_CELLS = 2**14  # at most twice as many result, and a cell's number is a uint16
-_ITERATIONS = 3
-_SAMPLED_A_CELL = 24
+# The centres come from a short k-medians on a sample. Rough centres cost a query time,
+# but the stopping rule makes up the recall.
+_ITERATIONS, _SAMPLED_A_CELL = 3, 24
 _LEAST_SHARE = 0.25  # of the mean size, for a cluster to keep a centre
 _VOTERS = 31  # the members that decide a median
 # Up to these sizes, comparing a code with every centre is as quick as a search.
 _FLAT_CENTERS, _FLAT_BYTES = 256, 2**17
-_FIRST_GROUPS = 3
+_FIRST_GROUPS = 3  # of centres, in a search: the nearest is often in a group next door
 _TASK_BYTES, _TASK_KEYS = 2**18, 2**18  # a task's codes and keys stay in the cache
+_LEAST_TASK_ROWS = 64  # which share each read of the centres
 
 
 def n_cells(n_rows: int) -> int:
@@ -101,7 +103,8 @@ def _assign(
         nearest, size = _by_scan(centers), min(size, _TASK_KEYS / len(centers))
     else:
         nearest, size = _by_search(codes, centers, rng), 2 * size
-    tasks = [bare(words[part]) for part in blocks(len(words), max(64, size))]
+    parts = blocks(len(words), max(_LEAST_TASK_ROWS, size))
+    tasks = [bare(words[part]) for part in parts]
     return np.concatenate(run(nearest, tasks, work.n_jobs, label))
 
 

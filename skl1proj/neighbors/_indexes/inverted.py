@@ -19,7 +19,7 @@ from skl1proj.neighbors._indexes.ranking import like
 from skl1proj.neighbors._indexes.subset import Subset
 
 _SEGMENT_ROWS = 2**12  # a query's sums for them stay in the first cache
-_BLOCK_BYTES = 2**21
+_BLOCK_BYTES = 2**21  # of distances at a time, so that they stay in the cache
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,15 @@ from skl1proj._parallel import configured
 from skl1proj._rows.lazy import partitions
 from skl1proj._rows.reading import stack
 from skl1proj._typing import Array, Data
-from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.base import (
+    ALONE,
+    NEIGHBOR_BYTES,
+    Found,
+    Index,
+    Pairs,
+    Summary,
+    Work,
+)
 from skl1proj.neighbors._indexes.blocks import (
     merge_nearest,
     merge_pairs,
@@ -83,7 +91,8 @@ class Partitioned(Index):
         )
 
     def query_bytes(self, Q: Data, count: int) -> float:
-        return 64.0 * count + max(part.query_bytes(Q, count) for part in self.parts)
+        in_part = max(part.query_bytes(Q, count) for part in self.parts)
+        return NEIGHBOR_BYTES * count + in_part
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         found: list[Found] = []

@@ -20,10 +20,10 @@ from skl1proj.neighbors._indexes.base import Work
 from skl1proj.neighbors._indexes.ranking import readable
 from skl1proj.neighbors._kernels.refine import Refined, Refinement, refine
 
-_POOL_GROWTH = 6
+_POOL_GROWTH = 6  # each larger pool repeats the scan, so there should be few sizes
 _LEAST_GROWTH = 4  # among few rows, a pool still grows this much before it gives up
 _RANDOM_READ = 8  # a row read at random costs this many that a scan reads in order
-_POOL_BYTES = 2**24
+_POOL_BYTES, _PLACE_BYTES = 2**24, 24  # a task's pools, and one place in a pool
 _REFINED_VALUES = 2**31  # the most in one task, which take about a third of a second
 _LEAST_THREADED = 16  # queries; fewer are answered before a thread has started
 
@@ -79,7 +79,7 @@ def pool_sizes(first: int, n_rows: int) -> Iterator[int]:
 
 def tasks_for(source: Source, queries: Array, size: int, work: Work) -> list[Array]:
     """Cut queries into tasks that are small in memory, and short enough for Ctrl-C."""
-    by_memory = block_bytes(_POOL_BYTES) / (24 * size)
+    by_memory = block_bytes(_POOL_BYTES) / (_PLACE_BYTES * size)
     by_time = max(4, _REFINED_VALUES / (size * entries_per_row(source.rows)))
     n_jobs = work.n_jobs if len(queries) >= _LEAST_THREADED else 1
     parts = blocks(len(queries), min(source.task_size, by_memory, by_time), n_jobs)

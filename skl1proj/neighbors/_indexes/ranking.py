@@ -14,6 +14,8 @@ from skl1proj.neighbors._kernels import refine
 
 ROUNDING = 1 + 1e-9
 """No two float64 sums of one pair's gaps differ by this factor."""
+_TASK_VALUES = 2**24  # few enough that Ctrl-C need not wait
+_PAIR_VALUES = 100  # fetching a row from memory takes about as long as summing these
 
 
 def like(Q: Data, X: Data) -> Data:
@@ -36,7 +38,7 @@ def paired(Q: Data, X: Data, first: Array, second: Array, n_jobs: int | None) ->
     A, B = readable(Q), readable(X)
     run(
         lambda part: refine.paired(A, B, first[part], second[part], out[part]),
-        blocks(len(out), 2**24 / (entries_per_row(X) + 100)),
+        blocks(len(out), _TASK_VALUES / (entries_per_row(X) + _PAIR_VALUES)),
         n_jobs,
     )
     return out

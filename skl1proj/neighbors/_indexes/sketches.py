@@ -16,7 +16,14 @@ from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.metrics._search import nearest, within
 from skl1proj.neighbors._indexes import blocks
-from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.base import (
+    NEIGHBOR_BYTES,
+    Found,
+    Index,
+    Pairs,
+    Summary,
+    Work,
+)
 
 
 def nearest_rows(
@@ -133,7 +140,7 @@ class Sketches(Index):
         return Sketched(take(self.sketches, batch))
 
     def query_bytes(self, Q: Data, count: int) -> float:
-        return 64.0 * count + 8 * self.sketches.shape[1]
+        return NEIGHBOR_BYTES * count + 8 * self.sketches.shape[1]
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         S = self.sketch(Q, work)

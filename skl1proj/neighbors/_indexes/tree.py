@@ -18,7 +18,9 @@ from skl1proj.neighbors._indexes.subset import Subset
 _LARGEST = 1e300  # beyond it the tree's sums can overflow
 _TREE_STEP = 64  # a neighbour from the tree costs about this many rows of a scan
 _LEAST_THREADED = 256  # queries; fewer are answered before a thread has started
-_TASK_NEIGHBORS = 2**16
+_TASK_NEIGHBORS = 2**16  # Ctrl-C cannot stop a call to the tree, so each is short
+_TALLIED_QUERIES = 256  # the same, where their neighbours are yet to be counted
+_LEAF_ROWS = 16  # the default of SciPy's cKDTree
 
 
 def fits_tree(X: Array) -> bool:
@@ -37,7 +39,7 @@ class Tree(Index):
     @classmethod
     def restore(cls, rows: Array) -> Self:
         """Build the tree, which is quick, and so is not stored."""
-        return cls(rows, KDTree(rows, leafsize=16, balanced_tree=False))
+        return cls(rows, KDTree(rows, leafsize=_LEAF_ROWS, balanced_tree=False))
 
     def state(self) -> dict[str, Any]:
         return {"rows": self.rows}
@@ -102,7 +104,7 @@ class Tree(Index):
             inside = distances <= radii[first]
             matches.add(first[inside], second[inside], distances[inside])
 
-        run(tally, blocks(len(Q), 256), work.n_jobs)
+        run(tally, blocks(len(Q), _TALLIED_QUERIES), work.n_jobs)
         matches.expect(int(counts.sum()))
         cuts = np.flatnonzero(np.diff(np.cumsum(counts + 1) // _TASK_NEIGHBORS)) + 1
         parts = np.split(np.arange(len(Q), dtype=np.intp), cuts)

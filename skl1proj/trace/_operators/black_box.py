@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import Operator, binary_scale
+from skl1proj.trace._operators.operator import CLEAR_OF_ROUNDING, Operator, binary_scale
 from skl1proj.trace._operators.symmetry import ASYMMETRY, asymmetry
 
 
@@ -69,13 +69,14 @@ class BlackBox(Operator):
         across, within = gaps[0].max(), gaps[1:, 1:].max(initial=0)
         # Columns of the identity show nothing where A's entries are zero.
         blind = np.count_nonzero(v) == 1 and not (later.T @ y).any()
+        rounding = CLEAR_OF_ROUNDING * self.precision
         if across <= passes and not blind:
-            self.noise_level = across if across > 100 * self.precision else 0.0
+            self.noise_level = across if across > rounding else 0.0
         elif self.may_repeat:
             scale = binary_scale(y)
             change = np.linalg.norm((super().multiply(v) - y) / scale)
             level = change / np.linalg.norm(y / scale) if y.any() else change
-            self.noisy = bool(level > max(ASYMMETRY, 100 * self.precision))
+            self.noisy = bool(level > max(ASYMMETRY, rounding))
             self._one_at_a_time = self.noisy
             self.noise_level = 0.0 if self.noisy else float(level)
         else:

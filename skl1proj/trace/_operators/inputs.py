@@ -27,6 +27,7 @@ MAX_DIMENSION = 2**28
 
 _NO_METHOD = "'NoneType' object is not callable"  # from SciPy, for an absent product
 _SPARSE_WIDTH = 8  # narrow blocks stay in the cache
+_NARROW = 16  # columns; BLAS is faster with so narrow a factor on the left
 
 
 def as_operator(A: Any, n: Any, n_jobs: int | None) -> Operator:
@@ -136,8 +137,7 @@ def _check_matrix(A: Any) -> Data:
 def _dense_product(A: Array, V: Array) -> Array:
     """Multiply in double precision, converting only a few rows of A at a time."""
     if A.dtype == double_type(A) and A.flags.forc:
-        # BLAS is faster with a narrow factor on the left.
-        return (V.T @ A.T).T if V.shape[1] <= 16 else A @ V
+        return (V.T @ A.T).T if V.shape[1] <= _NARROW else A @ V
     rows = blocks(len(A), BLOCK_ENTRIES / 8 / len(A))
     return np.vstack([A[s].astype(double_type(A)) @ V for s in rows])
 

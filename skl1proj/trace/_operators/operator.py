@@ -16,11 +16,16 @@ EPS = float(np.finfo(np.float64).eps)
 BLOCK_ENTRIES = 2**23
 """The most numbers in a block of vectors (64 MiB), unless four vectors hold more."""
 
+ROUNDINGS = 64
+"""A sum of many terms is taken to be off by up to this many roundings."""
+CLEAR_OF_ROUNDING = 100
+"""An error this many times the precision is taken to have some other cause."""
 NEGATIVE = 1e-6
 """A negative eigenvalue under this share of the largest one is taken for rounding."""
 
 _WIDTH = 512  # wide blocks share each pass over a dense or Dask matrix
 _BLOCK_SHARE = 1 / 16  # of the memory; sampling holds about five blocks at once
+_SURVEYED_ENTRIES = BLOCK_ENTRIES / 64  # at a time, so that they stay in the cache
 
 
 class Operator:
@@ -117,7 +122,7 @@ class Operator:
             sums, largest = absolute @ np.ones(self.n), sizes.max(initial=0)
         else:
             sums, largest = np.empty(self.n), 0.0
-            for s in blocks(self.n, BLOCK_ENTRIES / 64 / self.n):
+            for s in blocks(self.n, _SURVEYED_ENTRIES / self.n):
                 sizes = abs(M[s].astype(double_type(M), copy=False))
                 sums[s], largest = sizes.sum(axis=1), max(largest, sizes.max())
         centres = M.diagonal().real.astype(float)

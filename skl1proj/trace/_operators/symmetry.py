@@ -9,10 +9,16 @@ import scipy.sparse as sp
 
 from skl1proj._parallel import blocks
 from skl1proj._typing import Array, Data
-from skl1proj.trace._operators.operator import BLOCK_ENTRIES, binary_scale, double_type
+from skl1proj.trace._operators.operator import (
+    BLOCK_ENTRIES,
+    CLEAR_OF_ROUNDING,
+    binary_scale,
+    double_type,
+)
 
 ASYMMETRY = 1e-4
 """The relative error that passes: it allows for float32 and for iterative solvers."""
+_USUAL = 0.9  # of the rows give the scale: the largest may hold penalties
 
 
 def check_hermitian(A: Data, resolution: float) -> None:
@@ -66,12 +72,11 @@ def asymmetry(V: Array, Y: Array, precision: float) -> tuple[Array, float]:
     H, norm = V.conj().T @ Y / abs(V).max(), np.linalg.norm(Y, axis=0).max()
     if not norm > 0:
         return np.zeros(H.shape), 0.0
-    # The norm without its largest tenth of rows, in which penalties would hide.
     sizes = abs(Y).max(axis=1)
-    usual = np.linalg.norm(np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.9)))
+    usual = np.linalg.norm(np.minimum(sizes, np.quantile(sizes[sizes > 0], _USUAL)))
     if Y.dtype.kind == "f" and (Y.astype(np.float32) == Y).all() and (Y % 2**-16).any():
         precision = max(precision, 2.0**-23)  # computed in float32, and then converted
-    passes = max(ASYMMETRY * min(usual / norm, 1), 100 * precision)
+    passes = max(ASYMMETRY * min(usual / norm, 1), CLEAR_OF_ROUNDING * precision)
     return abs(H - H.conj().T) / norm, passes
 
 

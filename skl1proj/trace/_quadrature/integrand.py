@@ -12,7 +12,12 @@ from typing import Any
 import numpy as np
 
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import EPS, NEGATIVE, Operator
+from skl1proj.trace._operators.operator import (
+    CLEAR_OF_ROUNDING,
+    EPS,
+    NEGATIVE,
+    Operator,
+)
 
 _CLEAR_OF_ZERO = 5  # preconditioning can halve an eigenvalue, and rounding moves it too
 
@@ -191,7 +196,7 @@ class Integrand:
         A, row = self.A, bad.any(axis=1).argmax()
         shift, value = self.shifts[row] + self.applied_shift, x[row, bad[row]].min()
         subject = f"A {'-+'[int(shift > 0)]} {abs(shift):g} I" if shift else "A"
-        if value < -100 * zero:
+        if value < -CLEAR_OF_ROUNDING * zero:
             cause = f"is indefinite: it has an eigenvalue of {value:.3g} or less"
             remedy = (
                 f"It needs a shift= of over {shift - value:.2g}, and maybe far more."

@@ -16,9 +16,14 @@ from skl1proj._typing import Array
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.rules import GaussRules
 
-_CELLS = 2048  # of the scan: as fine as the nodes of the deepest rule
+_CELLS = 2048  # of the grid: as fine as the nodes of the deepest rule
 _MOST_JUMPS = 16  # for each output; more, and smaller, ones add up to a smooth slope
 _KEPT_SHARE = 0.6  # of a cell's change: a smooth function has half in each half
+_REACH = 0.501  # of the range, from its middle: a jump may lie just at an end
+_BISECTIONS = 60  # more than a float has bits
+_POLE, _CUSP = 4, 8  # a change that grows so much is a pole; one that fades, a cusp
+_LEAST_HEIGHT = 1e-6  # of the value: less may be the function's own rounding
+_TIE = 1e-12  # of the range: nodes so near are one node, but for rounding
 
 
 class Jump(NamedTuple):
@@ -32,7 +37,7 @@ class Jump(NamedTuple):
 
 def find_jumps(integrand: Integrand, low: float, high: float) -> list[Jump]:
     """Return the jumps between two eigenvalues. Named functions have none."""
-    reach = 0.501 * (high - low) + integrand.A.zero(max(-low, high))
+    reach = _REACH * (high - low) + integrand.A.zero(max(-low, high))
     grid = (low + high) / 2 - reach * np.cos(np.linspace(0, np.pi, _CELLS + 1))
     outputs = [(f, shift) for f in integrand.functions for shift in integrand.shifts]
     jumps = []
@@ -43,7 +48,7 @@ def find_jumps(integrand: Integrand, low: float, high: float) -> list[Jump]:
         x, y = np.stack([x[:-1], x[1:]]), np.stack([y[:-1], y[1:]])
         initial = abs(y[1] - y[0])
         # Halve every cell, and follow a half only if it holds most of the change.
-        for _ in range(60):
+        for _ in range(_BISECTIONS):
             if not x.size:
                 break
             middle = x.mean(axis=0)
@@ -52,13 +57,12 @@ def find_jumps(integrand: Integrand, low: float, high: float) -> list[Jump]:
             moved = (left > right).astype(int), np.arange(len(middle))
             x[moved], y[moved] = middle, value
             change = np.maximum(left, right)
-            # A change that grows is a pole, and one that fades is a cusp.
-            steady = (change < 4 * initial) & (change > initial / 8)
+            steady = (change < _POLE * initial) & (change > initial / _CUSP)
             kept = (change > _KEPT_SHARE * whole) & steady
             x, y, initial = x[:, kept], y[:, kept], initial[kept]
         heights = y[1] - y[0]
         for i in np.argsort(-abs(heights))[:_MOST_JUMPS]:
-            if abs(heights[i]) > 1e-6 * abs(y[:, i]).max():  # and not f's own rounding
+            if abs(heights[i]) > _LEAST_HEIGHT * abs(y[:, i]).max():
                 jumps.append(Jump(output, x[0, i], heights[i]))
     return jumps
 
@@ -82,7 +86,7 @@ def bracket_steps(
         gaps = radau.points - position
         nearest = abs(gaps).min(axis=1, keepdims=True)
         # Rounding can repeat the node. A rule that is already exact has none there.
-        tie = 1e-12 * np.ptp(rules.ends)
+        tie = _TIE * np.ptp(rules.ends)
         at_jump = abs(gaps) <= np.where(rules.bands[1, -1, :, None], nearest, 0) + tie
         doubt = radau.sum(at_jump) / 2
         parts[output] += height * (radau.sum((gaps > 0) & ~at_jump) + doubt)

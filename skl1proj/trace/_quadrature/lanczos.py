@@ -20,12 +20,14 @@ from skl1proj.trace._kernels.lanczos import (
     sparse_step,
     subtract_and_square,
 )
-from skl1proj.trace._operators.operator import EPS, Operator, binary_scale
+from skl1proj.trace._operators.operator import EPS, ROUNDINGS, Operator, binary_scale
 from skl1proj.trace._operators.symmetry import check_hermitian_products
 from skl1proj.trace._quadrature.rules import GaussRules
 
 MOST_DEPTH = 2048
 """The deepest recurrence. It resolves condition numbers of about a million."""
+_MOST_CANCELLATION = 64  # a difference so much less than its terms has lost six bits
+_RUN = 256  # numbers in an inner loop, so that it fills vectors in a narrow block too
 
 
 class Recurrence:
@@ -98,7 +100,7 @@ class Recurrence:
         step = self._sparse_step if self.fused else self._general_step
         alpha, norm = step(inverse, back)
         self.A.check_finite(norm)
-        norm[norm <= 64 * EPS * (np.abs(alpha) + beta)] = 0
+        norm[norm <= ROUNDINGS * EPS * (np.abs(alpha) + beta)] = 0
         self.alphas.append(alpha)
         self.norms.append(norm)
         self.previous, self.current = self.current, self.previous
@@ -124,7 +126,7 @@ class Recurrence:
         old, dots, new = sums
         share = dots * _reciprocal(old)
         squares = new - share * dots  # Pythagoras: accurate unless it cancels
-        if self.may_defer and (64 * squares >= new).all():
+        if self.may_defer and (_MOST_CANCELLATION * squares >= new).all():
             self.owed = share
             return share * self.norms[-1], np.sqrt(squares)
         self.owed = 0 * share
@@ -142,7 +144,7 @@ class Recurrence:
         """Return the column of each number in a few rows of a flat block."""
         _, width = self.current.shape
         column = np.arange(width).repeat(self.current.itemsize // 8)
-        return np.tile(column, max(1, 256 // len(column)))
+        return np.tile(column, max(1, _RUN // len(column)))
 
     def rules(self) -> GaussRules:
         """Return the tridiagonal matrix of each column."""

@@ -20,7 +20,7 @@ from scipy.linalg import eigh
 
 from skl1proj._checks.params import check_output_size
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import EPS, Operator, binary_scale
+from skl1proj.trace._operators.operator import EPS, ROUNDINGS, Operator, binary_scale
 from skl1proj.trace._operators.symmetry import check_hermitian_products
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.jumps import find_jumps
@@ -28,6 +28,8 @@ from skl1proj.trace._quadrature.unseen import Bounds, enclose, unseen_effect
 from skl1proj.trace._sampling.interval import remaining_change
 from skl1proj.trace._sampling.methods import adjoint, at_mean_length
 from skl1proj.trace._sampling.probes import Probes
+
+_LEAST_WIDTH = 32  # probes in a block, which share each pass over the basis
 
 
 class Reduction:
@@ -86,7 +88,9 @@ class Reduction:
         """Set `operator`. Its products keep the rounding errors of A's."""
         A = self.A
         A.norm = max(A.norm, norm)
-        self.operator = Operator(multiply, A.n, A.n_jobs, width=max(A.width, 32))
+        self.operator = Operator(
+            multiply, A.n, A.n_jobs, width=max(A.width, _LEAST_WIDTH)
+        )
         self.operator.known_hermitian = True
         self.operator.inherited_error = 4 * A.precision * A.norm
 
@@ -149,7 +153,7 @@ class Krylov(Reduction):
         self.bias = remaining_change(abs(middle - first), abs(self.offset - middle))
         rounding = self.operator.inherited_error
         values, moved = self.target(self.nodes), self.target(self.nodes + rounding)
-        self.bias += (abs(moved - values) + 64 * EPS * abs(values)).sum(axis=1)
+        self.bias += (abs(moved - values) + ROUNDINGS * EPS * abs(values)).sum(axis=1)
         # One block couples Q to the rest, so by interlacing it changes a count of
         # eigenvalues by at most BLOCK, in A and in T alike.
         rest = np.linalg.eigvalsh(T[cut:, cut:])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import EPS, Operator, binary_scale
+from skl1proj.trace._operators.operator import EPS, ROUNDINGS, Operator, binary_scale
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.jumps import (
     Jump,
@@ -96,7 +96,7 @@ def depth_error(rungs: list[Rung], integrand: Integrand) -> DepthError:
 
     estimated = remaining_change(change(2), change(4))
     is_callable = np.array([name is None for name in integrand.names])
-    emerging = now.spread > 2 * rungs[-3].spread + 64 * EPS * now.magnitude
+    emerging = now.spread > 2 * rungs[-3].spread + ROUNDINGS * EPS * now.magnitude
     is_blind = (now.magnitude == 0) | (is_callable & emerging)
     is_blind[[jump.output for jump in jumps]] = False
     if now.is_exact:
@@ -111,7 +111,7 @@ def depth_error(rungs: list[Rung], integrand: Integrand) -> DepthError:
 def _refuse_if_singular(exact: GaussRules, integrand: Integrand) -> None:
     """Refuse A if a node of an exact rule is at a pole, to within its rounding."""
     nodes, poles = exact.nodes.points, integrand.zeros
-    met = abs(nodes.reshape(-1, 1) - poles) <= 128 * EPS * abs(nodes).max()
+    met = abs(nodes.reshape(-1, 1) - poles) <= 2 * ROUNDINGS * EPS * abs(nodes).max()
     if (singular := met.any(axis=0) & integrand.has_pole).any():
         integrand(poles[singular])  # raises the error
 
@@ -123,10 +123,10 @@ def rounding_error(rungs: list[Rung], integrand: Integrand, A: Operator) -> Arra
     inner product of n equal terms the errors add up, and do not cancel.
     """
     rules = rungs[0].rules
-    factor = 1 - max(EPS * max(64, A.n / 4), A.precision)
+    factor = 1 - max(EPS * max(ROUNDINGS, A.n / 4), A.precision)
     moved = rules.nodes.evaluate(lambda x: integrand(factor * x + A.inherited_error))
     jitter = _size(rules, moved - rules.nodes.evaluate(integrand))
-    return 64 * EPS * rungs[-1].magnitude + jitter
+    return ROUNDINGS * EPS * rungs[-1].magnitude + jitter
 
 
 class Shortcut(NamedTuple):

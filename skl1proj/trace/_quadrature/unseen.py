@@ -29,6 +29,10 @@ Bounds = tuple[float, float]
 
 _MISS = 1e-3  # the chance that the probes all but miss a given eigenvector
 _DISTANCES = 2.0 ** np.arange(-54, 4)  # to try past an end, in units of A's norm
+# In a forecast, the later probes' weights will differ from the pilot's. So it counts on
+# only this share of the weight that they should rule out, and on no more than this.
+_ROOM, _MOST_WEIGHT = 0.6, 0.1
+_CELLS = 32  # of a grid that closes in on a point
 
 
 class Evidence(Protocol):
@@ -66,8 +70,7 @@ def unseen_in_rules(
     Many probes rule out an eigenvector at a larger weight for each than a few do. If
     `later_probes` will be run to this depth, the result is a forecast of their answer.
     """
-    # The later probes' weights will differ from these, so leave them some room.
-    each = min(0.1, 0.6 * least_weight(later_probes) / later_probes)
+    each = min(_MOST_WEIGHT, _ROOM * least_weight(later_probes) / later_probes)
     effect = partial(_radau_gap, rules, integrand)
     return unseen_effect(rules, integrand, known, effect, each * rules.count)
 
@@ -147,7 +150,7 @@ def _edge(evidence: Evidence, end: float, size: float) -> float:
     for _ in range(2):  # the weight falls steadily beyond the last Ritz value
         ruled_out = evidence.most_weight(points) <= least_weight(evidence.count)
         first = ruled_out.argmax() if ruled_out.any() else len(points) - 1
-        points = np.linspace(points[max(first - 1, 0)], points[first], 33)
+        points = np.linspace(points[max(first - 1, 0)], points[first], _CELLS + 1)
     return float(points[-1])
 
 
@@ -165,12 +168,12 @@ def _worst_points(
     rows, last = np.arange(len(poles)), integrand.explore(np.array([end]))
     inner, outer = np.full(len(poles), end), np.full(len(poles), edge)
     for _ in range(15):  # each round is 16 times as fine, down to the last digit
-        grid = np.linspace(inner, outer, 33, axis=1)
+        grid = np.linspace(inner, outer, _CELLS + 1, axis=1)
         change = np.nan_to_num(abs(integrand.explore(grid) - last), posinf=np.inf)
         best = change.argmax(axis=1)
         points, infinite = grid[rows, best], np.isinf(change[rows, best])
         if ((points == edge) | (points == end) | infinite | at_pole).all():
             break
         inner = grid[rows, np.maximum(best - 1, 0)]
-        outer = grid[rows, np.minimum(best + 1, 32)]
+        outer = grid[rows, np.minimum(best + 1, _CELLS)]
     return np.where(at_pole, poles, points), infinite | at_pole

@@ -16,6 +16,8 @@ from skl1proj.trace._quadrature.reductions import BLOCK
 from skl1proj.trace._quadrature.rules import GaussRules
 from skl1proj.trace._sampling.methods import adjoint, dots
 
+_FEW = 5  # outliers fill under a fifth of the directions, or a basis gains too little
+
 
 class Spectrum(NamedTuple):
     """A coarse picture of a spectrum: each of `values` occurs about `counts` times."""
@@ -44,7 +46,7 @@ class Spectrum(NamedTuple):
         """Tell whether a few values are over `ratio` times most of the others."""
         sizes, total = abs(self.values), self.counts.sum()
         large = self.counts[sizes > sizes.max() / ratio].sum()
-        return bool(large < total / 2 and self.breadth() < total / 5)
+        return bool(large < total / 2 and self.breadth() < total / _FEW)
 
     def top_after(self, removed: float) -> float:
         """Return the largest size of a value, once that many larger ones are gone."""

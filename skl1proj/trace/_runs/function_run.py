@@ -43,7 +43,11 @@ from skl1proj.trace._sampling.methods import METHODS, Hutchinson, Method, XNysTr
 
 _FEW_PROBES = 4  # in a pilot whose work may be thrown away
 _MOST_PROBES = 16  # in any other pilot
-_GROWTH_WITH_BASIS = 1.35  # of a round; few samples overstate how many more are needed
+_GROWTH = 2  # the most of a round of probes, which then overshoots by no more
+_GROWTH_WITH_BASIS = 1.35  # less, as few samples overstate how many more are needed
+# Of a fixed budget, each pilot probe can have at least this depth, and at least this
+# many times the budget's square root. A pilot that is too wide cannot go deep enough.
+_PILOT_DEPTH, _ROOT_SHARE = 64, 4
 
 
 class FunctionRun(Run):
@@ -89,7 +93,8 @@ class FunctionRun(Run):
             return min(_FEW_PROBES, left // LEAST_DEPTH)
         most = _FEW_PROBES if self.whole_vectors else _MOST_PROBES
         fitting = max(BLOCK_ENTRIES // self.request.A.n, _FEW_PROBES)
-        return max(2, min(left // 64, math.isqrt(left) // 4, most, fitting))
+        affordable = min(left // _PILOT_DEPTH, math.isqrt(left) // _ROOT_SHARE)
+        return max(2, min(affordable, most, fitting))
 
     # What the policy is told
 
@@ -111,7 +116,7 @@ class FunctionRun(Run):
         found, rules = self.assessment, self.rungs[-1].rules
         is_accurate = bool(self.is_accurate.all())
         has_outliers = not is_accurate and planner.sees_outliers(rules)
-        growth = _GROWTH_WITH_BASIS if rank else 2
+        growth = _GROWTH_WITH_BASIS if rank else _GROWTH
         sampling, probes = self._offer_probes(self.prices.deflation(rank), growth)
         basis = None
         if has_outliers:

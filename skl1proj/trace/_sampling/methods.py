@@ -22,11 +22,20 @@ from scipy.linalg import qr
 from skl1proj._checks.params import check_output_size
 from skl1proj._parallel import blocks, n_threads
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import EPS, NEGATIVE, Operator, binary_scale
+from skl1proj.trace._operators.operator import (
+    CLEAR_OF_ROUNDING,
+    EPS,
+    NEGATIVE,
+    Operator,
+    binary_scale,
+)
 from skl1proj.trace._operators.symmetry import check_hermitian_products
 from skl1proj.trace._sampling.diagonal import Diagonal, DiagonalSums, mean_diagonal
 from skl1proj.trace._sampling.interval import Samples
 from skl1proj.trace._sampling.probes import Probes
+
+_BLOCKS_AT_ONCE = 16  # handed to the threads together, so that none waits long
+_ALIKE = 0.75  # the mean squared cosine of the lacking directions with a common one
 
 
 class Method(ABC):
@@ -36,7 +45,10 @@ class Method(ABC):
     least = 2
     """The fewest products that give an error bar."""
     first = 30
-    """The products spent before an adaptive run may stop."""
+    """The products spent before an adaptive run may stop.
+
+    Fewer samples too often show a small spread by chance.
+    """
     step = 1
     """The products come in multiples of this."""
     stores_vectors = True
@@ -88,7 +100,7 @@ class Hutchinson(Method):
         check_output_size((size,), np.float64, "Lower n_matvecs.")
         forms = [self.forms] if self.size else []
         # Blocks that are kept for the diagonal are summed before the next are made.
-        at_once = n_threads(self.A.n_jobs) if self.wants_diagonal else 16
+        at_once = n_threads(self.A.n_jobs) if self.wants_diagonal else _BLOCKS_AT_ONCE
         for s in blocks(size - self.size, at_once * self.A.width):
             start, stop = self.size + s.start, self.size + s.stop
             for values, vectors in self.A.map(self._block, start, stop):
@@ -185,7 +197,7 @@ class XTrace(_Deflation):
         That happens where the spectrum drops just at the number of probes.
         """
         S, *_ = self._leave_one_out(self.size // 2)
-        return bool(np.linalg.norm(S, 2) ** 2 > 0.75 * len(S))
+        return bool(np.linalg.norm(S, 2) ** 2 > _ALIKE * len(S))
 
     def remainder(self) -> tuple[Array, Array]:
         """Return U and AU, with each column outside the basis of the other probes."""
@@ -355,7 +367,8 @@ def at_mean_length(forms: Array, squares: Array, dimension: int) -> Array:
 
 def check_semidefinite(values: Array, A: Operator, name: str | None = None) -> None:
     """Refuse an operator if one of these quadratic forms of it is negative."""
-    if values.min() < -max(NEGATIVE, 100 * A.precision) * abs(values).max():
+    rounding = max(NEGATIVE, CLEAR_OF_ROUNDING * A.precision)
+    if values.min() < -rounding * abs(values).max():
         raise ValueError(
             f"method='xnystrace' needs {name or A.name} to be positive semidefinite, "
             "but it is indefinite or negative. Use method='xtrace'."

@@ -19,6 +19,7 @@ from skl1proj.trace._operators.operator import (
 ASYMMETRY = 1e-4
 """The relative error that passes: it allows for float32 and for iterative solvers."""
 _USUAL = 0.9  # of the rows give the scale: the largest may hold penalties
+_CHECKED_ENTRIES = BLOCK_ENTRIES / 16  # at a time, to bound a dense check's copies
 
 
 def check_hermitian(A: Data, resolution: float) -> None:
@@ -29,7 +30,7 @@ def check_hermitian(A: Data, resolution: float) -> None:
     `resolution` is the relative accuracy of the entries.
     """
     n, dtype = A.shape[0], double_type(A)
-    parts = blocks(n, BLOCK_ENTRIES / 16 / n)
+    parts = [] if sp.issparse(A) else blocks(n, _CHECKED_ENTRIES / n)
     sizes = A.diagonal().real.astype(float)
     if sizes.min() <= 0 and sp.issparse(A):
         sizes = abs(A).max(axis=1).toarray().ravel()

@@ -2,7 +2,8 @@ Traces
 ------
 
 The made spectra are even from 1 to 3 (flat), 1/i (harmonic), i⁻² (polynomial), 0.7ⁱ
-(exponential), or 50 ones and then 0.001 (step).
+(exponential), or 50 ones and then 0.001 (step). All times are from an AMD Zen 1 with
+AVX2.
 
 ``python benchmarks/bench_trace_auto.py`` counts the mean products of the defaults
 (``eps=0.01``), and how many of their 95% intervals hold the trace. On 2,000 eigenvalues,
@@ -13,11 +14,11 @@ turns exact where it takes more than 2,000 products:
 Spectrum       ``auto``  Coverage  Best named method    ``hutchinson``
 =============  ========  ========  ===================  ==============
 flat           30        99%       30 (``hutchinson``)  30
-harmonic       158       98%       153 (``xnystrace``)  2,587
-polynomial     50        99%       33 (``xnystrace``)   3,920
-exponential    34        97%       32 (``xtrace``)      3,920
+harmonic       158       98%       153 (``xnystrace``)  2,080
+polynomial     50        99%       33 (``xnystrace``)   2,960
+exponential    34        97%       32 (``xtrace``)      2,960
 step           128       100%      128 (``xtrace``)     1,563
-step after 32  114       99%       74 (``xnystrace``)   3,920
+step after 32  114       99%       74 (``xnystrace``)   2,400
 =============  ========  ========  ===================  ==============
 
 The images below are 4,000 of Fashion-MNIST, and the graph joins each to its 10 nearest.
@@ -61,37 +62,45 @@ The same, ``n_matvecs=3000``              40    2,795     8.7%        100%
 ========================================  ====  ========  ==========  ========
 
 On hard operators of about 1,000 rows, runs that end with the exact answer take a median of
-1.5 n products, and at most 1.65 n.
+1.5 n products, and at most 1.65 n. Twenty functions in one run take 0.99 to 1.06 times
+the products of the hardest one alone. Under "log" with a shift of 0.1, and one eigenvalue
+of −0.3 or −0.101 among 50,000, none of 200 runs claims to have converged.
 
-``python benchmarks/bench_trace_speed.py grids`` times the default beside the quickest
-named method that reaches ``eps=0.01``, on one thread of an AMD Zen 1 with AVX2. On these
-grids both sample plainly, and the default's later probes stop short.
+``python benchmarks/bench_trace_speed.py grids graphs`` times the default beside the
+quickest named method that reaches ``eps=0.01``, on one thread. On the grids both sample
+plainly, and the default's later probes stop short. The scale-free graph has 20,000 nodes.
 
-===============================  ========  =======  ==============================
-Trace                            Products  Seconds  Time / the best named method's
-===============================  ========  =======  ==============================
-Inverse of a 101² grid + 0.01 I  13,048    1.0      0.53
-Inverse of a 25³ grid + 0.01 I   8,512     1.8      0.75
-log of a 101² grid + 0.01 I      570       0.12     0.72
-log of a 25³ grid + 10⁻⁶ I       435       0.13     0.83
-exp of −5 times a 101² grid      2,868     0.32     0.78
-===============================  ========  =======  ==============================
+================================  ========  =======  ==============================
+Trace                             Products  Seconds  Time / the best named method's
+================================  ========  =======  ==============================
+Inverse of a 101² grid + 0.01 I   11,340    0.82     0.63
+Inverse of a 25³ grid + 0.01 I    8,512     1.1      0.77
+log of a 101² grid + 0.01 I       570       0.11     1.05
+log of a 25³ grid + 10⁻⁶ I        435       0.12     0.88
+exp of −5 times a 101² grid       2,868     0.29     0.80
+exp of the images' graph          197       0.21     1.3
+exp of a third of it              556       0.68     0.81
+Its square                        120       0.083    1.1
+exp of a scale-free graph         164       0.45     1.1
+log of its Laplacian + 0.1 I      136       0.10     0.72
+Inverse of its Laplacian + 0.1 I  2,435     0.81     0.66
+================================  ========  =======  ==============================
 
-The inverses have ``max_matvecs=50_000``. Plain sampling cannot finish the first within the
-default of 10,000. The run then grows a Krylov basis, and takes about 3,000 products but
-over 20 times as long.
+The grids' inverses have ``max_matvecs=50_000``. Plain sampling cannot finish the first
+within the default of 10,000. The run then grows a Krylov basis, and takes about 3,000
+products but over 20 times as long.
 
 ``python benchmarks/bench_trace_density.py speed`` times a spectral density of 32 probes, at
-a bandwidth of a hundredth of the spectrum's width, on the same thread. imate does not
+a bandwidth of a hundredth of the spectrum's width, on one thread. imate does not
 choose a depth, so it is given the least, in steps of 10, whose error is within a tenth of
 ours.
 
 =================  ========  ==========  =======  ===================
 Matrix             Products  Mean error  Seconds  imate's time / ours
 =================  ========  ==========  =======  ===================
-200² grid          3,616     0.55%       0.82     1.9
-30³ grid           3,616     0.65%       0.68     2.0
-The images' graph  2,552     1.3%        0.26     1.3
+200² grid          3,616     0.55%       0.91     1.5
+30³ grid           3,616     0.65%       0.72     1.7
+The images' graph  2,552     1.3%        0.19     1.7
 =================  ========  ==========  =======  ===================
 
 The next two tables compare the named methods on 1,000 eigenvalues.
@@ -136,23 +145,23 @@ spectrum. Coverage dips where they equal its 50 large eigenvalues: 98.8, 93.3, 9
 ``python benchmarks/bench_trace.py logdet`` takes the log-determinant of the Laplacian
 of a 400 × 400 grid (160,000 rows) plus a shift, at the best of five runs. imate has as
 many probes. It does not choose a Lanczos depth, so it is given the least whose true bias
-is a quarter of our standard error, which is found from the known eigenvalues. This
-table and the dense times below were measured with format 2's code.
+is a quarter of our standard error, which is found from the known eigenvalues.
 
 =====  =============  ======  =====  =======  =============  ===================
 Shift  ``n_matvecs``  Probes  Depth  Seconds  imate's depth  imate's time / ours
 =====  =============  ======  =====  =======  =============  ===================
-1      auto           30      6      0.10     6              1.6
-0.1    auto           30      7      0.17     12             1.7
-0.001  auto           30      27     0.36     33             2.2
-1      640            64      10     0.23     6              1.5
-0.1    1,536          48      32     0.42     12             1.3
-0.001  1,536          28      54     0.58     34             1.2
+1      auto           30      4      0.18     6              1.2
+0.1    auto           30      7      0.32     12             1.6
+0.001  auto           30      27     0.83     33             1.3
+1      640            80      8      0.57     6              1.0
+0.1    1,536          66      23     1.3      12             0.72
+0.001  1,536          24      64     1.2      34             0.75
 =====  =============  ======  =====  =======  =============  ===================
 
-Our loop is bound by memory traffic, more so than imate's, so on a busy host the lead can
-shrink to nothing.
+imate wins on the large fixed budgets, where we go about twice as deep as it is told to.
+Our loop is also bound by memory traffic, more so than imate's, so a busy host slows it
+more.
 
 For one dense matrix that fits in memory, a factorisation wins. With the argument
-``dense``, the log-determinant of the kernel + 10⁻⁴ I takes 0.55 s by Cholesky, 2.0 s by
-default, and 2.1 s by ``krylov``, which needs 540 products.
+``dense``, the log-determinant of the kernel + 10⁻⁴ I takes 1.1 s by Cholesky, 4.7 s by
+default, and 4.8 s by ``krylov``, which needs 532 products.

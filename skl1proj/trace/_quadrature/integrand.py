@@ -59,6 +59,9 @@ class Function:
         return self._mend(x, self._try(x), NEGATIVE * abs(x).max(initial=0))
 
     def _apply(self, x: Array) -> Array:
+        if x.size == 1 and not self.name:
+            # Older NumPy lets `math.log` take an array of one value for a scalar.
+            return self._apply(np.repeat(x, 2))[:1].reshape(x.shape)
         f, flat = FUNCTIONS[self.name] if self.name else self.f, x.flatten()
         with np.errstate(all="ignore"):
             try:

@@ -80,7 +80,7 @@ log of a 25³ grid + 10⁻⁶ I        435       0.12     0.88
 exp of −5 times a 101² grid       2,868     0.29     0.80
 exp of the images' graph          197       0.21     1.3
 exp of a third of it              556       0.68     0.81
-Its square                        120       0.083    1.1
+The square of the images' graph   120       0.083    1.1
 exp of a scale-free graph         164       0.45     1.1
 log of its Laplacian + 0.1 I      136       0.10     0.72
 Inverse of its Laplacian + 0.1 I  2,435     0.81     0.66

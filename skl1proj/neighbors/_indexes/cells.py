@@ -45,8 +45,7 @@ FIRST_CELLS = 4
 
 _THOROUGH = 1.5  # makes 2 standard errors 3, which miss 17 times less
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
-# The queries of a task share each read of a cell, so tasks are large.
-_LEAST_TASK_QUERIES, _TASK_QUERIES = 16, 4096
+_TASK_QUERIES = 4096  # many, since they share each read of a cell
 _TASK_TERMS = 2**38  # if every query scanned every row, they would take about a second
 _ORDER_BYTES = 2**25  # for a task's lists of cells, one list for each query
 
@@ -117,7 +116,8 @@ class Cells(Index):
 
     @property
     def task_size(self) -> float:
-        by_time = max(_LEAST_TASK_QUERIES, _TASK_TERMS / self.cells.table.words.nbytes)
+        code_bytes = self.cells.table.words.nbytes
+        by_time = max(pooled.LEAST_TASK_QUERIES, _TASK_TERMS / code_bytes)
         by_memory = block_bytes(_ORDER_BYTES) / (2 * self.cells.n_cells)
         return min(_TASK_QUERIES, by_time, by_memory)
 

@@ -20,6 +20,9 @@ from skl1proj.neighbors._indexes.base import Work
 from skl1proj.neighbors._indexes.ranking import readable
 from skl1proj.neighbors._kernels.refine import Refined, Refinement, refine
 
+LEAST_TASK_QUERIES = 16
+"""With fewer queries in a task, a scan of codes waits for memory."""
+
 _POOL_GROWTH = 6  # each larger pool repeats the scan, so there should be few sizes
 _LEAST_GROWTH = 4  # among few rows, a pool still grows this much before it gives up
 _RANDOM_READ = 8  # a row read at random costs this many that a scan reads in order

@@ -41,7 +41,6 @@ _LEAST_ROWS = 256  # for which bytes pay
 _MOST_CODE_BYTES = 2**33  # 8 GiB; larger data may be a memory map, and codes are not
 _SLAB_ROWS = 256  # of like byte sums, which a query can rule out all at once
 _RADIUS_POOL = 256  # a first guess at the rows within a radius; a full pool grows
-_LEAST_TASK_QUERIES = 16  # with fewer, a scan waits for memory
 _TASK_QUERIES = 128  # their codes and pools stay in the second cache
 _TASK_TERMS = 2**36  # differences of bytes, which take about a third of a second
 
@@ -133,7 +132,7 @@ class ByteScan(PlainScan):
 
     @property
     def task_size(self) -> float:
-        by_time = max(_LEAST_TASK_QUERIES, _TASK_TERMS / self.table.words.nbytes)
+        by_time = max(pooled.LEAST_TASK_QUERIES, _TASK_TERMS / self.table.words.nbytes)
         return min(_TASK_QUERIES, by_time)
 
     def arrange(self, coded: Coded) -> Array:

@@ -14,7 +14,7 @@ from skl1proj.metrics import manhattan_distances
 from skl1proj.neighbors import _planning
 from skl1proj.neighbors._indexes.base import ALONE
 from skl1proj.neighbors._indexes.cells import Effort
-from skl1proj.neighbors._kernels.walk import order_cells
+from skl1proj.neighbors._kernels.order import order_cells
 
 
 def cells(X, count=10, **options):

@@ -14,13 +14,9 @@ from skl1proj._codes.table import key_matrix, read_only, tiled
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.keys import TILE, Coded
 from skl1proj._typing import Array
+from skl1proj.neighbors._kernels.order import order_cells
 from skl1proj.neighbors._kernels.pools import empty_pools, ranked
-from skl1proj.neighbors._kernels.walk import (
-    Layout,
-    Stop,
-    order_cells,
-    walk,
-)
+from skl1proj.neighbors._kernels.walk import Layout, Stop, walk
 
 
 def visible_bits(shown: Array) -> Array:

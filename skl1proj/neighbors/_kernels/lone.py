@@ -11,9 +11,10 @@ from skl1proj._codes.base import KeyScale
 from skl1proj._kernels.jit import kernel
 from skl1proj._kernels.keys import MAX_KEY, STRIP, Coded
 from skl1proj._typing import Array
+from skl1proj.neighbors._kernels.order import order_cells
 from skl1proj.neighbors._kernels.pools import EMPTY, Pools
 from skl1proj.neighbors._kernels.refine import Refined, Refinement, Rows, refine
-from skl1proj.neighbors._kernels.walk import Layout, Stop, order_cells, walk
+from skl1proj.neighbors._kernels.walk import Layout, Stop, walk
 
 MOST_POOL = 256
 """The largest pool to sort by insertion."""

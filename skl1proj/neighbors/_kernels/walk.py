@@ -8,15 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skl1proj._kernels.integers import minimum
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.keys import STRIP, Coded, all_keys
-from skl1proj._kernels.simd import load, reinterpret, store, to_float
+from skl1proj._kernels.keys import Coded
 from skl1proj._typing import Array
 from skl1proj.neighbors._kernels.pools import MAX_ROUND, ROUND_SHIFT, Pools, scan, trim
-
-_OCTAVES = 28  # two keys differ by less than 2**28
-_ORDERED_AT_ONCE = 16  # queries, whose keys to the centres stay in the second cache
 
 
 class Layout(NamedTuple):
@@ -36,55 +31,6 @@ class Stop(NamedTuple):
     first_rows: int
     most_late: float = 0.0
     late_per_row: float = 0.0
-
-
-@inline
-def _sort_cells(keys: Array, fine_bits: int, counts: Array, order: Array) -> None:
-    """List the cells in order of their `keys`, nearly, by a counting sort.
-
-    A cell's bucket is the logarithm of how far its key lies above the least one, with
-    2**`fine_bits` buckets to an octave. The keys are overwritten by their buckets.
-    """
-    lowest = load(keys, 0)
-    for c in range(0, len(keys), STRIP):
-        lowest = minimum(lowest, load(keys, c))
-    store(counts, 0, lowest)
-    least = counts[0]
-    for lane in range(STRIP):
-        least = min(least, counts[lane])
-    for c in range(0, len(keys), STRIP):  # a float's leading bits are its logarithm
-        bits = reinterpret(to_float(load(keys, c) - (least - 1)))
-        store(keys, c, (bits >> (23 - fine_bits)) - (127 << fine_bits))
-    for bucket in range(len(counts)):
-        counts[bucket] = 0
-    for c in range(np.uint64(len(order))):
-        counts[np.uint32(keys[c])] += 1
-    start = 0
-    for bucket in range(len(counts)):
-        counts[bucket], start = start, start + counts[bucket]
-    for c in range(np.uint64(len(order))):
-        own = np.uint32(keys[c])
-        order[np.uint32(counts[own])] = c
-        counts[own] += 1
-
-
-@kernel
-def order_cells(centers: Coded, queries: Coded, order: Array) -> None:
-    """Fill each query's row of `order` with the cells, nearest centre first."""
-    n_queries, n_cells = order.shape
-    fine_bits = 2  # about a bucket for each cell, but none finer than 3%
-    while fine_bits < 5 and _OCTAVES << (fine_bits + 1) <= n_cells:
-        fine_bits += 1
-    counts = np.empty(_OCTAVES << fine_bits, np.int32)
-    keys = np.empty((min(n_queries, _ORDERED_AT_ONCE), len(centers.slack)), np.int32)
-    which = np.empty(len(keys), np.intp)
-    for first in range(0, n_queries, len(keys)):
-        size = min(len(keys), n_queries - first)
-        for i in range(size):
-            which[i] = first + i
-        all_keys(centers, queries, which[:size], keys)
-        for i in range(size):
-            _sort_cells(keys[i], fine_bits, counts, order[first + i])
 
 
 @inline

@@ -13,7 +13,7 @@ import numpy as np
 
 from skl1proj._codes.base import Codes, some_of
 from skl1proj._kernels.keys import Coded
-from skl1proj._parallel import blocks, run
+from skl1proj._parallel import blocks, n_threads, run
 from skl1proj._rows.reading import block_bytes, entries_per_row
 from skl1proj._typing import Array, Data
 from skl1proj.neighbors._indexes.base import Work
@@ -30,6 +30,7 @@ _POOL_BYTES, _PLACE_BYTES = 2**24, 24  # a task's pools, and one place in a pool
 _REFINED_VALUES = 2**31  # the most in one task, which take about a third of a second
 _QUERIES_AT_ONCE = 4  # that the scan compares with one read of the codes
 _LEAST_THREADED = 16  # queries; fewer are answered before a thread has started
+_RUNS_A_THREAD = 4  # fewer leave threads idle, and more share fewer reads
 
 
 class Outcome(NamedTuple):
@@ -82,13 +83,21 @@ def pool_sizes(first: int, n_rows: int) -> Iterator[int]:
 
 
 def tasks_for(source: Source, queries: Array, size: int, work: Work) -> list[Array]:
-    """Cut queries into tasks that are small in memory, and short enough for Ctrl-C."""
+    """Cut queries into tasks that are small in memory, and short enough for Ctrl-C.
+
+    Queries that come together in the order read the same rows, but are also alike in
+    cost. So if the tasks are few, each takes several runs from across the order.
+    """
     by_memory = block_bytes(_POOL_BYTES) / (_PLACE_BYTES * size)
     query_values = size * entries_per_row(source.rows)
     by_time = max(_QUERIES_AT_ONCE, _REFINED_VALUES / query_values)
-    n_jobs = work.n_jobs if len(queries) >= _LEAST_THREADED else 1
-    parts = blocks(len(queries), min(source.task_size, by_memory, by_time), n_jobs)
-    return [queries[part] for part in parts]
+    threads = n_threads(work.n_jobs if len(queries) >= _LEAST_THREADED else 1)
+    parts = blocks(len(queries), min(source.task_size, by_memory, by_time), threads)
+    if threads == 1:
+        return [queries[part] for part in parts]
+    n_tasks = len(parts)
+    runs = np.array_split(queries, n_tasks * -(-_RUNS_A_THREAD * threads // n_tasks))
+    return [np.concatenate(runs[task::n_tasks]) for task in range(n_tasks)]
 
 
 class Request(NamedTuple):

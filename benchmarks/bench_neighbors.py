@@ -253,7 +253,7 @@ def singles_hnsw() -> None:
     """Ask one query a call, each method at its least effort for a recall of 0.95."""
     X, Q = datasets.fashion_mnist(60_000, 1_000)
     recall, rows = peers.scorer(X, Q), [q[None] for q in Q]
-    for target in np.arange(0.5, 1, 0.05):
+    for target in np.arange(0.05, 1, 0.05):
         search = model(target_recall=target).fit(X)
         if recall(search.kneighbors(Q)[1]) >= 0.95:
             break

@@ -16,7 +16,8 @@ class ResultOverflowError(ValueError):
 def all_finite(values: Array) -> bool:
     """Tell whether no value is infinite or NaN."""
     # On a small array, counting is faster than `ndarray.all`.
-    return np.count_nonzero(np.isfinite(values)) == np.size(values)
+    finite = np.isfinite(values)
+    return np.count_nonzero(finite) == finite.size
 
 
 def refuse_overflow(

@@ -100,8 +100,9 @@ class ByteCodes(Codes):
         return cls(length, columns, best.grid, best.step, sigmas)
 
     @cached_property
-    def _frozen(self) -> tuple[Array, Array]:
-        return frozen(self.columns), frozen(self.grid)
+    def rounding(self) -> tuple[Array, Array, float]:
+        """The columns, the grid and the sigmas, as `encoding.encode` takes them."""
+        return frozen(self.columns), frozen(self.grid), _SHARE_OF_PAIR * self.sigmas
 
     @cached_property
     def scale(self) -> KeyScale:
@@ -112,14 +113,8 @@ class ByteCodes(Codes):
         n, length = len(X), self.grid.shape[1]
         octets, losses = np.empty((n, length), np.uint8), np.empty(n)
         slack, excess = np.empty(n, np.int32), np.empty(n, np.int32)
-        encoding.encode(
-            frozen(X),
-            *self._frozen,
-            _SHARE_OF_PAIR * self.sigmas,
-            np.zeros(length),
-            Coded(octets, slack, excess),
-            losses,
-        )
+        out = Coded(octets, slack, excess)
+        encoding.encode(frozen(X), *self.rounding, np.zeros(length), out, losses)
         return Coded(octets.view(np.int64), slack, excess), losses
 
     def encode_block(self, X: Array) -> Coded:

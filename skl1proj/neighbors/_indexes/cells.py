@@ -183,10 +183,12 @@ class Cells(Index):
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         Q = like(Q, self.rows)
         if Q.shape[0] == 1 and (request := self._lone_request(count)):
-            coded = self.codes.encode_block(Q)
-            distances, indices, settled = lone.answer_one(
-                readable(Q), coded, self._arrays, request
-            )
+            query: tuple[Any, ...]
+            if isinstance(self.codes, ByteCodes):
+                query = Q, self.codes.rounding, None
+            else:
+                query = readable(Q), None, self.codes.encode_block(Q)
+            distances, indices, settled = lone.answer_one(*query, self._arrays, request)
             if settled:
                 return distances, indices
         return self.search(Q, count, work)[:2]
@@ -197,11 +199,18 @@ class Cells(Index):
         table, centers, layout = self.cells.table, self.cells.centers, self.cells.layout
         return readable(self.rows), self.ids, table, centers, layout, self.codes.scale
 
+    @cached_property
+    def _lone_requests(self) -> dict[int, tuple[Any, ...] | None]:
+        """What `_lone_request` has returned, by count. Each takes 5% of a query."""
+        return {}
+
     def _lone_request(self, count: int) -> tuple[Any, ...] | None:
         """Return the request for `lone.answer_one`, or None if it cannot serve."""
-        request = self._request(count)
-        serves = self.effort.late is not None and request.pool <= lone.MOST_POOL
-        return (*request, self._stop(request.pool)) if serves else None
+        if count not in (known := self._lone_requests):
+            request = self._request(count)
+            serves = self.effort.late is not None and request.pool <= lone.MOST_POOL
+            known[count] = (*request, self._stop(request.pool)) if serves else None
+        return known[count]
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         return self._exact(Q.shape[0], work).within(Q, radii, work)

@@ -8,6 +8,7 @@ cache. This kernel is compiled only when a lone query first comes.
 import numpy as np
 
 from skl1proj._codes.base import KeyScale
+from skl1proj._kernels.encoding import encode
 from skl1proj._kernels.jit import kernel
 from skl1proj._kernels.keys import MAX_KEY, STRIP, Coded
 from skl1proj._typing import Array
@@ -21,13 +22,31 @@ MOST_POOL = 256
 
 
 @kernel
+def _rounded(Q: Array, columns: Array, grid: Array, sigmas: float) -> Coded:
+    """Return the byte code of one query."""
+    length = grid.shape[1]
+    slack, excess = np.empty(1, np.int32), np.empty(1, np.int32)
+    out = Coded(np.empty((1, length), np.uint8), slack, excess)
+    encode(Q, columns, grid, sigmas, np.zeros(length), out, np.empty(1))
+    return Coded(out.words.view(np.int64), slack, excess)
+
+
+@kernel
 def answer_one(
     Q: Rows,
-    coded: Coded,
+    rounding: tuple[Array, Array, float] | None,
+    sketch: Coded | None,
     index: tuple[Rows, Array, Coded, Coded, Layout, KeyScale],
     request: tuple[int, int, Refinement, Stop],
 ) -> tuple[Array, Array, bool]:
-    """Return the distances and rows of the neighbours, and whether they are settled."""
+    """Return the distances and rows of the neighbours, and whether they are settled.
+
+    Pass the `rounding` of byte codes, or else the query's Cauchy `sketch`.
+    """
+    if rounding is not None:  # numba compiles only the branch whose argument is given
+        coded = _rounded(Q, *rounding)
+    if sketch is not None:
+        coded = sketch
     X, ids, table, centers, layout, scale = index
     count, size, rule, stop = request
     order = np.empty((1, len(layout.sizes)), np.uint16)

@@ -108,19 +108,21 @@ def scan(
     for row in range(first - (first & (STRIP - 1)), last, STRIP):
         wanted = visible[np.uint64(row) // np.uint64(TILE)] >> (row & (TILE - 1))
         wanted &= (1 << min(last - row, STRIP)) - (1 << max(first - row, 0))
-        for v in range(0, len(visitors) if wanted else 0, 4):
-            # The hits of four queries lie side by side, with a bit for each row.
-            which, count = four_from(visitors, v), min(4, len(visitors) - v)
-            if count == 1:
-                lone = keys_of_one(table, row, queries, which[0])
-                hits = _hits(lone, pools, which[0], np.uint64(0))
-            else:
+        done = 0 if wanted else len(visitors)
+        while (v := done) < len(visitors):
+            if v + 4 <= len(visitors):
+                # The hits of four queries lie side by side, with a bit for each row.
+                which, done = four_from(visitors, v), v + 4
                 keys = keys_of_four(table, row, queries, which)
                 hits = _hits(keys[0], pools, which[0], np.uint64(0))
                 hits |= _hits(keys[1], pools, which[1], strip)
                 hits |= _hits(keys[2], pools, which[2], np.uint64(2 * STRIP))
                 hits |= _hits(keys[3], pools, which[3], np.uint64(3 * STRIP))
-            hits &= wanted * (_EACH_OF_FOUR >> (4 - count) * STRIP)
+            else:
+                query, done = np.uint64(visitors[np.uint64(v)]), v + 1
+                lone = keys_of_one(table, row, queries, query)
+                hits = _hits(lone, pools, query, np.uint64(0))
+            hits &= wanted * _EACH_OF_FOUR
             while hits:
                 bit = np.uint64(lowest_bit(hits))
                 hits &= hits - 1

@@ -70,8 +70,9 @@ def trim(pools: Pools, query: np.uint64) -> None:
         middle = (low + high) >> 1
         pivot, entries[middle] = entries[middle], entries[high]
         split = np.uint64(low)
+        following = entries[split]  # read a step early, so as not to wait for a write
         for i in range(np.uint64(low), np.uint64(high)):  # with no branch to mispredict
-            entry = entries[i]
+            entry, following = following, entries[i + np.uint64(1)]
             entries[i], entries[split] = entries[split], entry
             split += np.uint64(entry < pivot)
         entries[high], entries[split] = entries[split], pivot

@@ -28,7 +28,7 @@ CLEAR_OF_ROUNDING = 100
 NEGATIVE = 1e-6
 """A negative eigenvalue under this share of the largest one is taken for rounding."""
 
-_LEAST_WIDTH = 4  # vectors in a block, however long; a check of symmetry needs several
+LEAST_WIDTH = 4  # vectors in a block, however long; a check of symmetry needs several
 _WIDTH = 512  # wide blocks share each pass over a dense or Dask matrix
 _BLOCK_SHARE = 1 / 16  # of the memory; sampling holds about five blocks at once
 _SURVEYED_ENTRIES = BLOCK_ENTRIES / 64  # at a time, so that they stay in the cache
@@ -95,7 +95,7 @@ class Operator:
         self.n = n
         self.n_jobs = n_jobs
         self.matrix = matrix
-        self.width = max(_LEAST_WIDTH, min(width, BLOCK_ENTRIES // n))
+        self.width = max(LEAST_WIDTH, min(width, BLOCK_ENTRIES // n))
         self.n_matvecs = 0
         self.precision = EPS
         self.largest_product = self.norm = self.inherited_error = self.noise_level = 0.0
@@ -151,7 +151,7 @@ class Operator:
     def narrow_blocks(self, memory: float) -> None:
         """Narrow the blocks, if need be, to leave most of these bytes to a basis."""
         fitting = _BLOCK_SHARE * memory / (8 * self.n)
-        self.width = max(_LEAST_WIDTH, int(min(self.width, fitting)))
+        self.width = max(LEAST_WIDTH, int(min(self.width, fitting)))
 
     def record(self, products: int) -> None:
         """Record products, from any thread."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import BLOCK_ENTRIES, Operator
+from skl1proj.trace._operators.operator import BLOCK_ENTRIES, LEAST_WIDTH, Operator
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.lanczos import Recurrence
 from skl1proj.trace._sampling.methods import Hutchinson
@@ -38,7 +38,7 @@ class FunctionOperator(Operator):
         held = 4 + 3 * len(integrand)  # vectors for each probe, beside its basis
         self.passes = 1 if depth + held <= room else 2
         held += depth if self.passes == 1 else 0
-        enough = max(4, _HELD_ENTRIES // (held * A.n))
+        enough = max(LEAST_WIDTH, _HELD_ENTRIES // (held * A.n))
         self.width = max(1, min(A.width, room // held, enough))
 
     def all_outputs(self, V: Array) -> Array:

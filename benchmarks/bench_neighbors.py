@@ -42,11 +42,14 @@ def run(name: str, X: Any, Q: Any, **options: Any) -> tuple[float, float, Any]:
 def against_hnsw(
     name: str, X: Any, Q: Any, least: tuple[float, float] = (3, 10)
 ) -> None:
-    """Compare the queries and the fit with HNSW's, at a recall of 0.99."""
+    """Compare the queries and the fit with HNSW's, at a recall of 0.99.
+
+    HNSW need only reach our target. It is also timed at the recall that we reach.
+    """
     recall = peers.scorer(X, Q)
     fit, query, found = run(name, X, Q, target_recall=0.99)
-    report("  recall", recall(found), least=0.99)
-    fits, queries = [], []
+    report("  recall", own := recall(found), least=0.99)
+    fits, queries, at_own = [], [], []
     for links in (16, 32):
         graph = peers.Hnsw(X, links)
         ask = partial(graph.query, Q)
@@ -55,9 +58,13 @@ def against_hnsw(
         fits.append(graph.fit_seconds)
         if effort:
             queries.append(timed(partial(ask, effort), 3)[0])
+            if effort := peers.least_effort(ask, recall, own, effort // 2, 4_096):
+                at_own.append(timed(partial(ask, effort), 3)[0])
     if queries:
         report("  HNSW query: microseconds", 1e6 * min(queries) / len(Q))
         report("  queries: times HNSW", min(queries) / query, least=least[0])
+    if at_own:
+        report("  queries: times HNSW at our recall", min(at_own) / query)
     report("  fit: times HNSW", min(fits) / fit, least=least[1])
 
 

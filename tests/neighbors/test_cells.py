@@ -10,9 +10,12 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from skl1proj import L1NeighborsTransformer
+from skl1proj._codes.base import bare
+from skl1proj._codes.table import tiled
 from skl1proj.metrics import manhattan_distances
 from skl1proj.neighbors import _planning
-from skl1proj.neighbors._indexes.base import ALONE
+from skl1proj.neighbors._indexes import pooled
+from skl1proj.neighbors._indexes.base import ALONE, Work
 from skl1proj.neighbors._indexes.cells import Effort
 from skl1proj.neighbors._kernels.order import order_cells
 
@@ -200,6 +203,41 @@ def test_results_depend_on_neither_batch_nor_threads(codes, patches, rng):
     )
     singles = np.hstack([search.kneighbors(q[None]) for q in Q[:40]])
     np.testing.assert_array_equal(singles, np.array(expected)[:, :40])
+
+
+@pytest.mark.parametrize(("side", "dtype"), [(8, np.uint8), (8, float), (48, "f4")])
+def test_a_lone_query_is_rounded_and_answered_as_in_a_batch(side, dtype, cut):
+    Q, X = np.split(cut(3_009, side).astype(dtype), [9])
+    search = cells(X, codes="bytes", target_recall=0.5)
+    assert (search.n_components_ < X.shape[1]) == (side == 48)  # sampled columns
+    for count in 3, 50, 3:  # each count has a pool of its own
+        expected = np.array(search.kneighbors(Q, count))
+        singles = np.hstack([search.kneighbors(q[None], count) for q in Q])
+        np.testing.assert_array_equal(singles, expected)
+
+
+@pytest.mark.parametrize(("n_cells", "step"), [(1, 1), (37, 1 / 4), (1_000, 1 / 32)])
+def test_cells_are_listed_by_distance_to_within_a_bucket(n_cells, step, rng):
+    Q, centers = np.split(rng.integers(0, 256, (21 + n_cells, 16), np.uint8), [21])
+    orders = np.empty((len(Q), n_cells), np.uint16)
+    order_cells(tiled(bare(centers.view(np.int64))), bare(Q.view(np.int64)), orders)
+    assert (np.sort(orders) == np.arange(n_cells)).all()
+    distances = np.take_along_axis(cdist(Q, centers, "cityblock"), orders, 1)
+    above = distances - distances.min(axis=1, keepdims=True) + 1
+    assert (np.maximum.accumulate(above, axis=1) <= (1 + step) * above).all()
+
+
+@pytest.mark.parametrize("n_jobs", [2, 3, 8])
+@pytest.mark.parametrize("n_queries", [16, 2_000, 100_001])
+def test_tasks_hold_each_query_once_and_share_out_the_costly_end(
+    n_queries, n_jobs, rng
+):
+    index = cells(rng.random((500, 8)))._index
+    tasks = pooled.tasks_for(index, np.arange(n_queries), 64, Work(n_jobs))
+    np.testing.assert_array_equal(np.sort(np.concatenate(tasks)), np.arange(n_queries))
+    assert min(map(len, tasks)) > 0
+    assert max(map(len, tasks)) <= index.task_size
+    assert sum(task.max() >= n_queries // 2 for task in tasks) >= n_jobs
 
 
 def test_a_query_that_the_codes_cannot_serve_finishes_exactly(rng):

@@ -109,18 +109,18 @@ def scan(
     for row in range(first - (first & (STRIP - 1)), last, STRIP):
         wanted = visible[np.uint64(row) // np.uint64(TILE)] >> (row & (TILE - 1))
         wanted &= (1 << min(last - row, STRIP)) - (1 << max(first - row, 0))
-        done = 0 if wanted else len(visitors)
-        while (v := done) < len(visitors):
+        v = np.int64(0)  # the visitors come four at a time, and the last few singly
+        while wanted and v < len(visitors):
             if v + 4 <= len(visitors):
                 # The hits of four queries lie side by side, with a bit for each row.
-                which, done = four_from(visitors, v), v + 4
+                which, count = four_from(visitors, v), 4
                 keys = keys_of_four(table, row, queries, which)
                 hits = _hits(keys[0], pools, which[0], np.uint64(0))
                 hits |= _hits(keys[1], pools, which[1], strip)
                 hits |= _hits(keys[2], pools, which[2], np.uint64(2 * STRIP))
                 hits |= _hits(keys[3], pools, which[3], np.uint64(3 * STRIP))
             else:
-                query, done = np.uint64(visitors[np.uint64(v)]), v + 1
+                query, count = np.uint64(visitors[np.uint64(v)]), 1
                 lone = keys_of_one(table, row, queries, query)
                 hits = _hits(lone, pools, query, np.uint64(0))
             hits &= wanted * _EACH_OF_FOUR
@@ -134,3 +134,4 @@ def scan(
                 pools.entries[query, place], pools.counts[query] = entry, place + 1
                 if place + 1 == pools.entries.shape[1]:
                     trim(pools, query)
+            v += count

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -91,3 +93,18 @@ def test_no_guess_or_spread_of_values_changes_a_median(rng, dtype, n_rows):
         points = Points(X, np.ones(n_rows), Manhattan())
         found = _medians.medians(points, [np.arange(n_rows)], near)[0]
         assert_allclose(found, expected.astype(dtype), rtol=0, atol=1e-322)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.uint8])
+@pytest.mark.parametrize("n_rows", range(1, 7))
+def test_guesses_on_and_between_tied_values_give_numpys_medians(dtype, n_rows):
+    X = np.array(list(product([2, 4, 6], repeat=n_rows)), dtype).T
+    points = Points(X, np.ones(n_rows), Manhattan())
+    for near in range(1, 8):
+        found = _medians.medians(points, [np.arange(n_rows)], near)[0]
+        assert_array_equal(found, np.median(X, axis=0))
+
+
+def test_a_guess_beyond_float32_does_no_harm_to_bytes():
+    points = Points(np.uint8([[0], [255]]), np.ones(2), Manhattan())
+    assert _medians.medians(points, [np.arange(2)], 1e300) == 127.5

@@ -5,34 +5,55 @@ vector of columns by all the rows, weighs the values below a pivot and narrows t
 that holds the median, without a branch. Pivots are interpolated, so a few passes do if
 the first is near the median, as last iteration's centre is. Tiles hold *keys*: integers
 that sort as the floats do, and are quicker to compare.
+
+Copying rows into tiles waits for memory, so the copy also makes a `Tally` of each tile.
+With equal weights that is the first pass, and the only one if no median has moved.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from skl1proj._kernels.integers import minimum
 from skl1proj._kernels.jit import frozen, inline, kernel
 from skl1proj._kernels.processor import VECTOR_BYTES
 from skl1proj._kernels.simd import (
     aligned,
     anywhere,
     full,
+    lane_count,
     load,
     load_as,
     load_part,
     prefetch,
     reinterpret,
     store,
+    to_float,
     where,
 )
 from skl1proj._typing import Array
 
 _CACHED_BYTES = 2**18  # of tiles, which are filled together
 _LEAST_RUN_BYTES = 256  # of each row at a time, or a large group waits for memory
-_AHEAD = 64  # vectors, which are asked for from memory before they are needed
+_AHEAD = 128  # vectors, which are asked for from memory before they are needed
+_BATCH = 8  # rows, for which a tally stays in registers; 4 and 16 are slower
 _INTERPOLATED = 8  # passes; then every second one bisects, which ends on any data
 _COUNTED_IN_FLOAT32 = 2**20  # rows; half of such a count, give or take 1/8, is exact
+
+
+class Tally(NamedTuple):
+    """The range of a tile's keys, and the count and closest either side of a guess."""
+
+    low: Any
+    high: Any
+    n_below: Any
+    n_above: Any
+    below: Any
+    above: Any
+
+
+_FIELDS = len(Tally._fields)
 
 
 @inline
@@ -52,41 +73,76 @@ def _value(key: Any, tile: Array) -> Any:
 
 
 @inline
-def _widen(ends: Any, key: Any) -> tuple[Any, Any]:
-    return where(key < ends[0], key, ends[0]), where(key > ends[1], key, ends[1])
+def _maximum(u: Any, v: Any) -> Any:
+    return where(u > v, u, v)
 
 
 @inline
-def _split(tile: Array, weights: Array, pivot: Any) -> tuple[Any, Any, Any]:
+def _split(
+    tile: Array, weights: Array, counted: bool, pivot: Any
+) -> tuple[Any, Any, Any]:
     """Return the weight below `pivot`, and the closest keys on either side of it.
 
     Less `origin`, the keys from the pivot up wrap around to come before the others.
+    Weights that are all 1 are `counted` as integers, which is quicker.
     """
-    lanes, origin = tile.shape[1], pivot + np.iinfo(tile.dtype).min
+    lanes, origin = lane_count(tile), pivot + np.iinfo(tile.dtype).min
     last = load(tile, (len(tile) - 1) * lanes)
-    ends, odd = (last - origin, last - origin), full(weights, 0)
+    below = above = last - origin
+    odd, count = full(weights, 0), full(tile, 0)
     even = where(last < pivot, odd + weights[-1] * (len(tile) % 2), odd)
     for pair in range(len(tile) // 2):
         i = np.uint64(2 * pair)
         x, y = load(tile, 2 * pair * lanes), load(tile, (2 * pair + 1) * lanes)
-        even = where(x < pivot, even + weights[i], even)
-        odd = where(y < pivot, odd + weights[i + np.uint64(1)], odd)
-        ends = _widen(_widen(ends, x - origin), y - origin)
-    return even + odd, ends[1] + origin, ends[0] + origin
+        if counted:
+            count = where(x < pivot, count + 1, count)
+            count = where(y < pivot, count + 1, count)
+        else:
+            even = where(x < pivot, even + weights[i], even)
+            odd = where(y < pivot, odd + weights[i + np.uint64(1)], odd)
+        below = _maximum(_maximum(below, x - origin), y - origin)
+        above = minimum(minimum(above, x - origin), y - origin)
+    return even + odd + to_float(count), below + origin, above + origin
 
 
 @inline
-def _middle(tile: Array, weights: Array, masses: Any, guess: Any) -> tuple[Any, Any]:
+def _add(tally: Tally, key: Any, guess: Any) -> Tally:
+    """Return the tally with one more row."""
+    low, high, n_below, n_above, below, above = tally
+    low, high = minimum(low, key), _maximum(high, key)
+    n_below = where(key < guess, n_below + 1, n_below)
+    n_above = where(key > guess, n_above + 1, n_above)
+    below = _maximum(below, where(key < guess, key, below))
+    above = minimum(above, where(key > guess, key, above))
+    return Tally(low, high, n_below, n_above, below, above)
+
+
+@inline
+def _split_at_guess(tally: Tally, guess: Any, n_rows: int) -> tuple[Any, Any, Any]:
+    """Return what `_split` would for weights of 1, without a pass.
+
+    Keys equal to the guess go to whichever side makes the split more even. If they go
+    to both, the guess is the closest key on either side, and so is the median.
+    """
+    fewest, half = to_float(tally.n_below), n_rows / 2
+    most = full(fewest, n_rows) - to_float(tally.n_above)
+    weight = where(fewest > half, fewest, where(most < half, most, half))
+    below = where(fewest < half, guess, tally.below)
+    return weight, below, where(most > half, guess, tally.above)
+
+
+@inline
+def _middle(
+    tile: Array, weights: Array, masses: Any, guess: Any, tally: Tally
+) -> tuple[Any, Any]:
     """Narrow the range of each lane down to its median, or to its two middle values.
 
     `masses` are the total weight, the least, and the slack for rounding in their sums.
     """
     total, least, slack = masses
     under, over = total / 2 - slack, total / 2 + slack
-    ends = load(tile, 0), load(tile, 0)
-    for i in range(len(tile)):
-        ends = _widen(ends, load(tile, i * tile.shape[1]))
-    low, high = ends
+    low, high = tally.low, tally.high
+    counted = least == 1  # unequal weights are scaled to less
     before, upto = full(weights, 0), full(weights, total)  # below low, and up to high
     passes = 0
     while anywhere(low < high):
@@ -95,9 +151,12 @@ def _middle(tile: Array, weights: Array, masses: Any, guess: Any) -> tuple[Any, 
         else:
             share = (before + (least - total) / 2) / (before - upto + least)
             bottom, top = _value(low, tile), _value(high, tile)
-            pivot = _key(bottom + (top - bottom) * share if passes else guess, tile)
+            pivot = _key(bottom + (top - bottom) * share, tile) if passes else guess
         pivot = where(pivot > low, where(pivot < high, pivot, high), low + 1)
-        weight, below, above = _split(tile, weights, pivot)
+        if counted and not passes:
+            weight, below, above = _split_at_guess(tally, guess, len(tile))
+        else:
+            weight, below, above = _split(tile, weights, counted, pivot)
         # An even split moves both ends, so they cross at the two middle values.
         searching, passes = low < high, passes + 1
         rises, falls = searching & (weight < over), searching & (weight > under)
@@ -110,24 +169,54 @@ def _middle(tile: Array, weights: Array, masses: Any, guess: Any) -> tuple[Any, 
 
 
 @inline
+def _load_tally(tallies: Array, t: int) -> Tally:
+    lanes = lane_count(tallies)
+    at = t * _FIELDS * lanes
+    return Tally(
+        load(tallies, at),
+        load(tallies, at + lanes),
+        load(tallies, at + 2 * lanes),
+        load(tallies, at + 3 * lanes),
+        load(tallies, at + 4 * lanes),
+        load(tallies, at + 5 * lanes),
+    )
+
+
+@inline
 def _fill_tiles(
-    X: Array, rows: Array, columns: range, like: Array, tiles: Array
+    X: Array,
+    rows: Array,
+    start: int,
+    width: int,
+    guesses: Array,
+    tiles: Array,
+    tallies: Array,
 ) -> None:
-    """Copy some columns of some rows, as the keys of floats with the type of `like`."""
-    _, n, lanes = tiles.shape
-    whole, rest = divmod(columns.stop - columns.start, lanes)
-    ahead = 1 + _AHEAD // (whole + 1)  # in rows
-    for i in range(n):
-        at = rows[i] * X.shape[1] + columns.start
-        soon = rows[min(i + ahead, n - 1)] * X.shape[1] + columns.start
-        for t in range(whole):
-            prefetch(X, soon + t * lanes)
-            values = load_as(X, at + t * lanes, like)
-            store(tiles, (t * n + i) * lanes, _key(values, tiles))
-        prefetch(X, soon + columns.stop - columns.start - 1)
-        if rest:
-            values = load_part(X, at + whole * lanes, rest, like)
-            store(tiles, (whole * n + i) * lanes, _key(values, tiles))
+    """Copy `width` columns from `start` on as keys, and tally them about `guesses`.
+
+    `rows` are flat positions in X.
+    """
+    n, lanes, limits = len(rows), lane_count(tiles), np.iinfo(tiles.dtype)
+    count = (width + lanes - 1) // lanes
+    ahead = max(_BATCH, _AHEAD // count)  # in rows
+    least, most, zero = full(tiles, limits.min), full(tiles, limits.max), full(tiles, 0)
+    empty = Tally(most, least, zero, zero, least, most)
+    for first in range(0, n, _BATCH):
+        for t in range(count):
+            column, used = start + t * lanes, min(lanes, width - t * lanes)
+            guess = _key(load(guesses, t * lanes), tiles)
+            tally = _load_tally(tallies, t) if first else empty
+            for i in range(first, min(first + _BATCH, n)):
+                prefetch(X, rows[np.uint64(min(i + ahead, n - 1))] + column + used - 1)
+                at = rows[np.uint64(i)] + column
+                if used == lanes:
+                    key = _key(load_as(X, at, guesses), tiles)
+                else:
+                    key = _key(load_part(X, at, used, guesses), tiles)
+                store(tiles, (t * n + i) * lanes, key)
+                tally = _add(tally, key, guess)
+            for field, vector in enumerate(tally):
+                store(tallies, (t * _FIELDS + field) * lanes, vector)
 
 
 @inline
@@ -138,19 +227,24 @@ def _select(
     weights: Array,
     masses: Any,
     tiles: Array,
+    tallies: Array,
     out: Array,
 ) -> None:
-    """Replace the guesses in ``out[0]`` by the lower middles; the upper go below."""
+    """Replace the guesses in ``out[0]`` by the medians. ``out[1]`` is scratch."""
     count, _, lanes = tiles.shape
     width = out.shape[1] - lanes
     for first in range(0, width, lanes):
         t = first // lanes % count
         if t == 0:
-            stop = min(first + count * lanes, width)
-            _fill_tiles(X, rows, range(start + first, start + stop), weights, tiles)
-        lower, upper = _middle(tiles[t], weights, masses, load(out, first))
+            run = min(count * lanes, width - first)
+            _fill_tiles(X, rows, start + first, run, out[0, first:], tiles, tallies)
+        guess, tally = _key(load(out, first), tiles), _load_tally(tallies, t)
+        lower, upper = _middle(tiles[t], weights, masses, guess, tally)
         store(out, first, lower)
         store(out, out.shape[1] + first, upper)
+    for c in range(width):  # in float64, where half of any float32 is exact
+        mean = np.float64(out[0, c]) * 0.5 + np.float64(out[1, c]) * 0.5
+        out[0, c] = mean if out[0, c] < out[1, c] else out[0, c]
 
 
 @kernel
@@ -158,12 +252,13 @@ def _select_each(
     X: Array, start: int, groups: tuple[Array, ...], room: Array, out: Array
 ) -> None:
     (edges, rows, weights, masses), lanes = groups, VECTOR_BYTES // room.itemsize
+    tallies = np.empty(_FIELDS * out.shape[2], room.dtype)
     for g in range(len(out)):
         a, b = edges[g], edges[g + 1]
         count = len(room) // ((b - a) * lanes)
         tiles = room[: count * (b - a) * lanes].reshape((count, b - a, lanes))
         mass = masses[0, g], masses[1, g], masses[2, g]
-        _select(X, rows[a:b], start, weights[a:b], mass, tiles, out[g])
+        _select(X, rows[a:b], start, weights[a:b], mass, tiles, tallies, out[g])
 
 
 def move_to_medians(
@@ -176,9 +271,9 @@ def move_to_medians(
     """
     rows, sizes = np.concatenate(groups), np.array([len(group) for group in groups])
     weights, edges = weights[rows], np.append(0, sizes.cumsum()).astype(np.intp)
-    few, equal = sizes.max() < _COUNTED_IN_FLOAT32, weights.min() == weights.max()
-    if out.itemsize == 4 and few and equal:
-        weights = np.ones(len(rows), np.float32)
+    if weights.min() == weights.max():
+        narrow = X.itemsize <= 4 and sizes.max() < _COUNTED_IN_FLOAT32
+        weights = np.ones(len(rows), np.float32 if narrow else float)
         masses = [sizes, np.ones(len(sizes)), np.full(len(sizes), 0.125)]  # all exact
     else:
         # If the slack underflowed, an even split would move neither end, for ever.
@@ -194,8 +289,9 @@ def move_to_medians(
     keys = np.dtype(f"i{weights.itemsize}")
     room = aligned((vectors * lanes,), keys)
     middles = np.zeros((len(out), 2, width + lanes), weights.dtype)
-    middles[:, 0, :width] = out
-    members = edges, frozen(rows, np.intp), weights, np.array(masses, float)
+    with np.errstate(over="ignore"):  # any guess will do
+        middles[:, 0, :width] = out
+    positions = rows.astype(np.intp) * X.shape[1]
+    members = edges, positions, weights, np.array(masses, float)
     _select_each(frozen(X), start, members, room, middles)
-    lower, upper = middles[:, :, :width].astype(float).swapaxes(0, 1)
-    out[:] = np.where(lower < upper, lower * 0.5 + upper * 0.5, lower)
+    out[:] = middles[:, 0, :width]

@@ -66,3 +66,10 @@ def test_rows_that_the_bounds_settle_are_not_read():
     X[:] = X[::-1].copy()
     rows.move(np.array([[0.5], [100.5]]))
     assert rows.labels.tolist() == [0, 0, 1, 1]
+
+
+def test_a_row_that_is_read_renews_its_few_bounds_in_doubt():
+    rows = BoundedAssignment(Points(np.zeros((1, 1)), np.ones(1), Manhattan()), 2)
+    rows.move(np.array([[4.0], [10]]))
+    rows.move(np.array([[-4.0], [12]]))  # the bounds cross, at 4 + 8 and 10 - 2
+    assert rows.lower[0, 1] == pytest.approx(12, rel=1e-3)

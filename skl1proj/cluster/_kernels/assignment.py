@@ -60,14 +60,18 @@ class Bounds(NamedTuple):
 
 @inline
 def _read(X: Array, i: int, soon: int, centers: Array, own: int, row: Array) -> float:
-    """Copy X[i] to `row`, ask for X[soon], and return the distance to centre `own`."""
+    """Copy X[i] to `row`, and return the distance to centre `own`.
+
+    This asks memory for the first half of X[soon], and `_distances` for the second. The
+    whole row at once would be more than memory can deliver meanwhile.
+    """
     width, line = X.shape[1], zero_line(row)
     lanes = lane_count(line)
     stretch, distance = STRETCH_BYTES // row.itemsize, 0.0
     for start in range(0, width, stretch):
         sums = line
         for at in range(start, min(start + stretch, width), lanes):
-            prefetch(X, soon * width + at)
+            prefetch(X, soon * width + (at >> 1))
             if at + lanes <= width:
                 x = load_as(X, i * width + at, line)
             else:
@@ -80,12 +84,19 @@ def _read(X: Array, i: int, soon: int, centers: Array, own: int, row: Array) -> 
 
 @inline
 def _distances(
-    row: Array, centers: Array, which: Array, count: int, out: Array
+    X: Array,
+    soon: int,
+    row: Array,
+    centers: Array,
+    which: Array,
+    count: int,
+    out: Array,
 ) -> None:
     """Compute the distances to the first `count` centres in `which`, four at a time."""
     width, line = len(row), zero_line(row)
     lanes = lane_count(line)
     stretch, last = STRETCH_BYTES // row.itemsize, count - 1
+    second_half = soon * X.shape[1] + X.shape[1] // 2
     for n in range(0, count, 4):
         a, b = which[n] * width, which[min(n + 1, last)] * width
         c, d = which[min(n + 2, last)] * width, which[min(n + 3, last)] * width
@@ -94,6 +105,7 @@ def _distances(
             p = q = r = s = line
             for step in range(min(stretch, width - start) // lanes):
                 at = start + step * lanes
+                prefetch(X, second_half + (at >> 1))
                 x = load_as(row, at, line)
                 p = p + gaps(x, load_as(centers, a + at, line))
                 q = q + gaps(x, load_as(centers, b + at, line))
@@ -219,15 +231,18 @@ def measure(X: Array, which: Array, centers: Array, row: Array, bounds: Bounds) 
 
     `row` is scratch space. It and the centres are padded to whole lines.
     """
-    size, labels, upper, tight, lower, _ = bounds
+    size, labels, upper, tight, lower, doubts = bounds
     k = len(centers)
     (others, groups), found = np.empty((2, k + 1), np.int64), np.empty(k + 4)
     for place, i in enumerate(which):
         own, soon = labels[i], which[min(place + 1, len(which) - 1)]
+        # Centres that only the exact distance rules out would soon be in doubt again.
+        # So they are measured too, if one round of `_distances` takes them all.
+        loose = upper[i] if doubts[i] * size <= 4 else 0.0
         upper[i], tight[i] = _read(X, i, soon, centers, own, row), True
-        n_groups = _near(lower, i, soon, _limit(upper[i], lower), groups)
+        n_groups = _near(lower, i, soon, _limit(max(upper[i], loose), lower), groups)
         count = _reopen(lower[i], size, groups[:n_groups], k, own, others)
-        _distances(row, centers, others, count, found)
+        _distances(X, soon, row, centers, others, count, found)
         for n in range(count):
             other, distance = others[n], found[n]
             if distance < upper[i] or (distance == upper[i] and other < labels[i]):

@@ -59,12 +59,14 @@ def iteration(name: str) -> None:
 def iteration_growth() -> None:
     X = real_rows("patches", 400_000)
     model = Model().fit(X[:100])  # compile
+    times = []
     for part in X[:40_000], X:
-        milliseconds = per_iteration(model, part, 1)
+        times.append(milliseconds := per_iteration(model, part, 3))
         peak = peak_megabytes(partial(model.set_params(max_iter=3).fit, part))
         print(
             f"{len(part):,} patches: {milliseconds:.0f} ms an iteration, {peak:.0f} MB"
         )
+    report("  ten times the rows: times as long", times[1] / times[0], most=12)
 
 
 def l1_cost(X: np.ndarray, labels: np.ndarray) -> float:

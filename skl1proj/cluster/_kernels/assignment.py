@@ -41,6 +41,7 @@ from skl1proj._typing import Array
 MARGIN = 1 + 2.0**-14
 """Exceeds the relative error of a distance, a sum of 64 float32 terms to a lane."""
 _SHRINK = 1 - 2.0**-22  # undoes the rounding up of a float32 difference
+_FEW_DOUBTS = 4  # centres: `_distances` takes no longer for these than for one
 
 
 class Bounds(NamedTuple):
@@ -62,8 +63,8 @@ class Bounds(NamedTuple):
 def _read(X: Array, i: int, soon: int, centers: Array, own: int, row: Array) -> float:
     """Copy X[i] to `row`, and return the distance to centre `own`.
 
-    This asks memory for the first half of X[soon], and `_distances` for the second. The
-    whole row at once would be more than memory can deliver meanwhile.
+    This asks memory for the first half of X[soon]: it could not deliver more meanwhile.
+    `_distances` asks for the second half, if it has any centre to measure.
     """
     width, line = X.shape[1], zero_line(row)
     lanes = lane_count(line)
@@ -92,7 +93,10 @@ def _distances(
     count: int,
     out: Array,
 ) -> None:
-    """Compute the distances to the first `count` centres in `which`, four at a time."""
+    """Compute the distances to the first `count` centres in `which`, four at a time.
+
+    `X` and `soon` serve only to fetch the next row; see `_read`.
+    """
     width, line = len(row), zero_line(row)
     lanes = lane_count(line)
     stretch, last = STRETCH_BYTES // row.itemsize, count - 1
@@ -236,9 +240,9 @@ def measure(X: Array, which: Array, centers: Array, row: Array, bounds: Bounds) 
     (others, groups), found = np.empty((2, k + 1), np.int64), np.empty(k + 4)
     for place, i in enumerate(which):
         own, soon = labels[i], which[min(place + 1, len(which) - 1)]
-        # Centres that only the exact distance rules out would soon be in doubt again.
-        # So they are measured too, if one round of `_distances` takes them all.
-        loose = upper[i] if doubts[i] * size <= 4 else 0.0
+        # A centre that the exact distance rules out, but the loose upper bound did not,
+        # would soon be in doubt again. So if the doubts are few, all are measured.
+        loose = upper[i] if doubts[i] * size <= _FEW_DOUBTS else 0.0
         upper[i], tight[i] = _read(X, i, soon, centers, own, row), True
         n_groups = _near(lower, i, soon, _limit(max(upper[i], loose), lower), groups)
         count = _reopen(lower[i], size, groups[:n_groups], k, own, others)

@@ -43,7 +43,11 @@ _COUNTED_IN_FLOAT32 = 2**20  # rows; half of such a count, give or take 1/8, is 
 
 
 class Tally(NamedTuple):
-    """The range of a tile's keys, and the count and closest either side of a guess."""
+    """A tile's least and greatest key, and what lies on each side of a guess.
+
+    For each side, that is the number of keys and the closest one. Keys equal to the
+    guess are on neither side.
+    """
 
     low: Any
     high: Any
@@ -119,7 +123,7 @@ def _add(tally: Tally, key: Any, guess: Any) -> Tally:
 
 @inline
 def _split_at_guess(tally: Tally, guess: Any, n_rows: int) -> tuple[Any, Any, Any]:
-    """Return what `_split` would for weights of 1, without a pass.
+    """Split at the guess without a pass, for weights of 1. Return as `_split` does.
 
     Keys equal to the guess go to whichever side makes the split more even. If they go
     to both, the guess is the closest key on either side, and so is the median.
@@ -192,10 +196,7 @@ def _fill_tiles(
     tiles: Array,
     tallies: Array,
 ) -> None:
-    """Copy `width` columns from `start` on as keys, and tally them about `guesses`.
-
-    `rows` are flat positions in X.
-    """
+    """Copy `width` columns from `start` on as keys, and tally them about `guesses`."""
     n, lanes, limits = len(rows), lane_count(tiles), np.iinfo(tiles.dtype)
     count = (width + lanes - 1) // lanes
     ahead = max(_BATCH, _AHEAD // count)  # in rows
@@ -230,7 +231,10 @@ def _select(
     tallies: Array,
     out: Array,
 ) -> None:
-    """Replace the guesses in ``out[0]`` by the medians. ``out[1]`` is scratch."""
+    """Replace the guesses in ``out[0]`` by the medians. ``out[1]`` is scratch.
+
+    `rows` are flat positions in X.
+    """
     count, _, lanes = tiles.shape
     width = out.shape[1] - lanes
     for first in range(0, width, lanes):
@@ -267,7 +271,8 @@ def move_to_medians(
     """Replace guesses in `out` by the medians of groups of rows, from column `start`.
 
     No group is empty, and their rows have positive `weights`. Where those split evenly,
-    the median is the mean of two values, as in NumPy. Guesses affect only the speed.
+    the median is the mean of two values, as in NumPy. Guesses affect only the speed,
+    unless a weight is so small that it is lost in the rounding of their sum.
     """
     rows, sizes = np.concatenate(groups), np.array([len(group) for group in groups])
     weights, edges = weights[rows], np.append(0, sizes.cumsum()).astype(np.intp)
@@ -276,7 +281,8 @@ def move_to_medians(
         weights = np.ones(len(rows), np.float32 if narrow else float)
         masses = [sizes, np.ones(len(sizes)), np.full(len(sizes), 0.125)]  # all exact
     else:
-        # If the slack underflowed, an even split would move neither end, for ever.
+        # Scale each group's weights to just below 1, which tells them from counts. If
+        # the slack underflowed, an even split would move neither end, for ever.
         exponents = np.frexp(np.maximum.reduceat(weights, edges[:-1]))[1]
         weights = np.ldexp(weights, -exponents.repeat(sizes))
         totals, least = (f.reduceat(weights, edges[:-1]) for f in (np.add, np.minimum))

@@ -201,7 +201,7 @@ class Cells(Index):
 
     @cached_property
     def _lone_requests(self) -> dict[int, tuple[Any, ...] | None]:
-        """What `_lone_request` has returned, by count. Each takes 5% of a query."""
+        """The requests so far, by count. Working one out would add 5% to a query."""
         return {}
 
     def _lone_request(self, count: int) -> tuple[Any, ...] | None:

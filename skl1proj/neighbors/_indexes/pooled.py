@@ -30,7 +30,7 @@ _POOL_BYTES, _PLACE_BYTES = 2**24, 24  # a task's pools, and one place in a pool
 _REFINED_VALUES = 2**31  # the most in one task, which take about a third of a second
 _QUERIES_AT_ONCE = 4  # that the scan compares with one read of the codes
 _LEAST_THREADED = 16  # queries; fewer are answered before a thread has started
-_RUNS_A_THREAD = 4  # fewer leave threads idle, and more share fewer reads
+_RUNS_A_THREAD = 4  # with fewer a thread idles; shorter runs share fewer reads
 
 
 class Outcome(NamedTuple):

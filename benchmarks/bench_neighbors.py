@@ -13,7 +13,7 @@ from typing import Any
 import datasets
 import numpy as np
 import peers
-from common import THREADS, peak_megabytes, report, timed
+from common import THREADS, in_turns, peak_megabytes, report, timed
 from scipy.spatial import cKDTree
 from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
@@ -47,24 +47,23 @@ def against_hnsw(
     HNSW need only reach our target. It is also timed at the recall that we reach.
     """
     recall = peers.scorer(X, Q)
-    fit, query, found = run(name, X, Q, target_recall=0.99)
+    fit, _, found = run(name, X, Q, target_recall=0.99)
     report("  recall", own := recall(found), least=0.99)
-    fits, queries, at_own = [], [], []
+    fits, calls = [], {"ours": partial(model(target_recall=0.99).fit(X).kneighbors, Q)}
     for links in (16, 32):
         graph = peers.Hnsw(X, links)
-        ask = partial(graph.query, Q)
-        effort = peers.least_effort(ask, recall, 0.99, K // 2, 4_096)
-        print(f"  HNSW, M = {links}: fit {graph.fit_seconds:.1f} s, efSearch {effort}")
+        print(f"  HNSW, M = {links}: fit {graph.fit_seconds:.1f} s")
         fits.append(graph.fit_seconds)
-        if effort:
-            queries.append(timed(partial(ask, effort), 3)[0])
-            if effort := peers.least_effort(ask, recall, own, effort // 2, 4_096):
-                at_own.append(timed(partial(ask, effort), 3)[0])
-    if queries:
-        report("  HNSW query: microseconds", 1e6 * min(queries) / len(Q))
-        report("  queries: times HNSW", min(queries) / query, least=least[0])
-    if at_own:
-        report("  queries: times HNSW at our recall", min(at_own) / query)
+        ask = partial(graph.query, Q)
+        for goal in (0.99, own):
+            if effort := peers.least_effort(ask, recall, goal, K // 2, 4_096):
+                calls[goal, links] = partial(ask, effort)
+    seconds = in_turns(calls, 5)
+    report("  query, in turns with HNSW: microseconds", 1e6 * seconds["ours"] / len(Q))
+    for goal, limit in [(0.99, least[0]), (own, None)]:
+        theirs = min(seconds.get((goal, links), np.inf) for links in (16, 32))
+        ratio = theirs / seconds["ours"]
+        report(f"  queries: times HNSW at a recall of {goal:.4f}", ratio, least=limit)
     report("  fit: times HNSW", min(fits) / fit, least=least[1])
 
 
@@ -270,10 +269,12 @@ def singles_hnsw() -> None:
         effort = peers.least_effort(partial(graph.query, Q), recall, 0.95, 5, 512)
         graph.index.hnsw.efSearch = effort
         calls[f"HNSW, M = {links}"] = partial(graph.index.search, k=K)
-    best = dict.fromkeys(calls, np.inf)
+
+    def each(call: Callable[[Any], Any]) -> list[Any]:
+        return list(map(call, rows))
+
     with threadpool_limits(1):  # for one query, a second thread only costs time
-        for _, (name, call) in product(range(7), calls.items()):
-            best[name] = min(best[name], timed(partial(list, map(call, rows)))[0])
+        best = in_turns({name: partial(each, call) for name, call in calls.items()})
     for name, seconds in best.items():
         report(f"One query a call, {name}: microseconds", 1e6 * seconds / len(rows))
     ours, *theirs = best.values()

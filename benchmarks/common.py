@@ -18,6 +18,12 @@ def timed(function: Callable[[], Any], repeat: int = 1) -> tuple[float, Any]:
     return best, result
 
 
+def in_turns(calls: dict[Any, Callable[[], Any]], repeat: int = 7) -> dict[Any, float]:
+    """Return each call's best time. They take turns, so a slow spell hits them all."""
+    turns = [[timed(call)[0] for call in calls.values()] for _ in range(repeat)]
+    return dict(zip(calls, map(min, zip(*turns, strict=True)), strict=True))
+
+
 def peak_megabytes(function: Callable[[], Any]) -> float:
     """Return the most memory that a call holds at once, in NumPy and Python objects."""
     tracemalloc.start()

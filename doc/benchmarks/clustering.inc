@@ -10,13 +10,13 @@ columns, on an AMD Zen 2, AVX2. Both estimators start from the same 100 centres.
 =================================  ============  ==========  =========
 Rows                               ``KMedians``  ``KMeans``  Speed-up
 =================================  ============  ==========  =========
-Photo patches in linear light      42 ms         60 ms       1.4 times
-Fashion-MNIST, of unit length      33 ms         61 ms       1.8 times
-Correlated Gaussian, no clusters   46 ms         90 ms       2.0 times
+Photo patches in linear light      22 ms         55 ms       2.5 times
+Fashion-MNIST, of unit length      24 ms         55 ms       2.3 times
+Correlated Gaussian, no clusters   29 ms         54 ms       1.9 times
 =================================  ============  ==========  =========
 
 The first iterations cost the most, so ``KMeans`` can win a short fit. On ten times the
-patches an iteration takes 11 to 13 times as long, and the fit needs 501 MB in place of 57 MB.
+patches an iteration takes 11.5 times as long, and the fit needs 502 MB in place of 57 MB.
 Most of that is a byte for each value.
 
 **Sketches against exact k-medians**, on 10,000 float32 rows of Fashion-MNIST (784

@@ -10,10 +10,10 @@ plus the queries; ours on the smaller sets are the best of three.
 ===============================  =======  ======  ========  ======
 Classifier                       Rows     Time    Accuracy  Memory
 ===============================  =======  ======  ========  ======
-``L1NeighborsClassifier()``      60,000   0.80 s  86.17%    103 MB
+``L1NeighborsClassifier()``      60,000   1.0 s   86.17%    103 MB
 The same, ``algorithm="exact"``  60,000   1.3 s   86.23%    98 MB
-``KNeighborsClassifier(p=1)``    60,000   247 s
-``L1NeighborsClassifier()``      600,000  5.3 s   86.34%    979 MB
+``KNeighborsClassifier(p=1)``    60,000   253 s
+``L1NeighborsClassifier()``      600,000  6.4 s   86.34%    979 MB
 ===============================  =======  ======  ========  ======
 
 scikit-learn is timed on 512 images and scaled up. On those, its labels equal the exact

@@ -61,9 +61,11 @@ def against_hnsw(
     seconds = in_turns(calls, 5)
     report("  query, in turns with HNSW: microseconds", 1e6 * seconds["ours"] / len(Q))
     for goal, limit in [(0.99, least[0]), (own, None)]:
-        theirs = min(seconds.get((goal, links), np.inf) for links in (16, 32))
-        ratio = theirs / seconds["ours"]
-        report(f"  queries: times HNSW at a recall of {goal:.4f}", ratio, least=limit)
+        label = f"  queries: times HNSW at a recall of {goal:.4f}"
+        if theirs := [seconds[goal, m] for m in (16, 32) if (goal, m) in seconds]:
+            report(label, min(theirs) / seconds["ours"], least=limit)
+        else:
+            print(f"{label}: it does not reach that")
     report("  fit: times HNSW", min(fits) / fit, least=least[1])
 
 

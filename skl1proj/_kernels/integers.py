@@ -58,6 +58,12 @@ def minimum(u: Any, v: Any) -> Any:
 
 
 @inline
+def maximum(u: Any, v: Any) -> Any:
+    """Give the larger of two vectors, by lane."""
+    return where(u > v, u, v)
+
+
+@inline
 def magnitude(v: Any) -> Any:
     """Give the absolute values of integers."""
     return where(v < 0, full(v, 0) - v, v)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skl1proj._kernels.integers import minimum
+from skl1proj._kernels.integers import maximum, minimum
 from skl1proj._kernels.jit import frozen, inline, kernel
 from skl1proj._kernels.processor import VECTOR_BYTES
 from skl1proj._kernels.simd import (
@@ -77,11 +77,6 @@ def _value(key: Any, tile: Array) -> Any:
 
 
 @inline
-def _maximum(u: Any, v: Any) -> Any:
-    return where(u > v, u, v)
-
-
-@inline
 def _split(
     tile: Array, weights: Array, counted: bool, pivot: Any
 ) -> tuple[Any, Any, Any]:
@@ -104,7 +99,7 @@ def _split(
         else:
             even = where(x < pivot, even + weights[i], even)
             odd = where(y < pivot, odd + weights[i + np.uint64(1)], odd)
-        below = _maximum(_maximum(below, x - origin), y - origin)
+        below = maximum(maximum(below, x - origin), y - origin)
         above = minimum(minimum(above, x - origin), y - origin)
     return even + odd + to_float(count), below + origin, above + origin
 
@@ -113,10 +108,10 @@ def _split(
 def _add(tally: Tally, key: Any, guess: Any) -> Tally:
     """Return the tally with one more row."""
     low, high, n_below, n_above, below, above = tally
-    low, high = minimum(low, key), _maximum(high, key)
+    low, high = minimum(low, key), maximum(high, key)
     n_below = where(key < guess, n_below + 1, n_below)
     n_above = where(key > guess, n_above + 1, n_above)
-    below = _maximum(below, where(key < guess, key, below))
+    below = maximum(below, where(key < guess, key, below))
     above = minimum(above, where(key > guess, key, above))
     return Tally(low, high, n_below, n_above, below, above)
 

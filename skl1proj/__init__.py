@@ -20,7 +20,7 @@ from skl1proj.projection import (
 )
 from skl1proj.trace import HutchinsonTrace
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "CauchyAccumulator",

@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """Raise this when fitted attributes change, and migrate in `_migrate`."""
 
 

@@ -6,7 +6,8 @@ PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 # The tests that drive the kernels over odd shapes.
 KERNEL_TESTS := tests/test_invariance.py \
-	$(addprefix tests/metrics/test_,braycurtis.py estimates.py exact.py gower.py silhouette.py) \
+	$(addprefix tests/metrics/test_,braycurtis.py estimates.py exact.py gower.py laplacian.py silhouette.py) \
+	tests/kernel/test_operator.py \
 	$(addprefix tests/kernels/test_,boundscheck.py entries.py) \
 	tests/rows/test_sparse_matrix.py \
 	$(addprefix tests/neighbors/test_,exact.py cells.py) \

@@ -1,10 +1,15 @@
 """Random sketches and fast Manhattan (L1) distances for scikit-learn."""
 
-from skl1proj import bounds, densities, inspection, metrics
+from skl1proj import bounds, densities, inspection, kernel, metrics
 from skl1proj._checks.misreadings import ColumnWarning
 from skl1proj._checks.values import PrecisionWarning
 from skl1proj.cluster import KMedians
 from skl1proj.densities import DensityProjection
+from skl1proj.kernel import (
+    LaplacianKernelRidge,
+    LaplacianKernelRidgeClassifier,
+    LaplacianSampler,
+)
 from skl1proj.neighbors import (
     L1NeighborsClassifier,
     L1NeighborsRegressor,
@@ -33,6 +38,9 @@ __all__ = [
     "L1NeighborsClassifier",
     "L1NeighborsRegressor",
     "L1NeighborsTransformer",
+    "LaplacianKernelRidge",
+    "LaplacianKernelRidgeClassifier",
+    "LaplacianSampler",
     "PrecisionWarning",
     "StableRandomProjection",
     "SubGaussianBulkJL",
@@ -40,5 +48,6 @@ __all__ = [
     "bounds",
     "densities",
     "inspection",
+    "kernel",
     "metrics",
 ]

@@ -2,8 +2,9 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
@@ -63,22 +64,33 @@ def run(
 
     Compiled code cannot be interrupted, so a task should take well under a second.
     """
+    if min(n_threads(n_jobs), len(tasks)) <= 1:
+        return list(progress(map(function, tasks), len(tasks), label))
+    with closing(in_order(function, tasks, n_jobs)) as results:
+        return list(progress(results, len(tasks), label))
+
+
+def in_order(
+    function: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int | None
+) -> Generator[Result, None, None]:
+    """Yield the results of `run` one by one, holding only a few at a time.
+
+    Close the generator to cancel the tasks that have not begun.
+    """
     threads = min(n_threads(n_jobs), len(tasks))
     if threads <= 1:
-        return list(progress(map(function, tasks), len(tasks), label))
+        yield from map(function, tasks)
+        return
     # joblib.Parallel polls for results every 10 ms, which is longer than many calls.
     pool = ThreadPoolExecutor(threads, initializer=partial(set_config, **_settings()))
-
-    def results() -> Iterator[Result]:
-        pending: deque[Future[Result]] = deque()
+    pending: deque[Future[Result]] = deque()
+    try:
         for task in tasks:
             pending.append(pool.submit(function, task))
             if len(pending) > _QUEUED_A_THREAD * threads:
                 yield pending.popleft().result()
-        yield from (future.result() for future in pending)
-
-    try:
-        return list(progress(results(), len(tasks), label))
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

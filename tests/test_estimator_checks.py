@@ -5,6 +5,9 @@ from skl1proj import (
     CauchyRandomProjection,
     GowerEncoder,
     L1NeighborsTransformer,
+    LaplacianKernelRidge,
+    LaplacianKernelRidgeClassifier,
+    LaplacianSampler,
     StableRandomProjection,
     SubGaussianBulkJL,
     XiMetricTransformer,
@@ -23,6 +26,10 @@ from skl1proj import (
         GowerEncoder(),
         L1NeighborsTransformer(),
         L1NeighborsTransformer(algorithm="sketch"),
+        LaplacianSampler(50),
+        LaplacianKernelRidge(tol=1e-10),  # the checks compare to about 1e-7
+        LaplacianKernelRidge(n_components=100),
+        LaplacianKernelRidgeClassifier(tol=1e-10),
     ]
 )
 def test_estimator_follows_scikit_learn_conventions(estimator, check):

@@ -18,11 +18,24 @@ _CENTER_ROWS = 31  # a rough centre is enough; an odd count makes a median a dat
 _HARMLESS_OFFSET = 4
 
 
-def central_point(X: Data, seed: int) -> Center:
-    """Return the coordinate-wise median of a few rows, or 0 if that is near enough.
+def median_point(X: Data, seed: int) -> Center:
+    """Return the coordinate-wise median of a few rows.
 
     A median is mostly zero for sparse data, and exact for whole numbers.
     """
+    return _median_and_radius(X, seed)[0]
+
+
+@np.errstate(over="ignore")
+def central_point(X: Data, seed: int) -> Center:
+    """Return the `median_point`, or 0 if that is near enough."""
+    (columns, median), radius = _median_and_radius(X, seed)
+    is_far = np.abs(median).sum() > _HARMLESS_OFFSET * radius
+    return (columns, median) if is_far else (columns[:0], median[:0])
+
+
+def _median_and_radius(X: Data, seed: int) -> tuple[Center, float]:
+    """Return the median of a few rows, and their median distance from it."""
     rows = take(X, sample(X.shape[0], _CENTER_ROWS, seed))
     if sp.issparse(rows):
         columns, rows = used_columns(rows)
@@ -33,5 +46,5 @@ def central_point(X: Data, seed: int) -> Center:
     median = np.sort(rows, axis=0)[len(rows) // 2].astype(np.float64)
     with np.errstate(over="ignore"):
         radius = np.median(np.abs(rows - median).sum(axis=1))
-        kept = (median != 0) & (np.abs(median).sum() > _HARMLESS_OFFSET * radius)
-    return columns[kept].astype(np.int64), median[kept]
+    kept = median != 0
+    return (columns[kept].astype(np.int64), median[kept]), radius

@@ -42,12 +42,17 @@ def used_columns(X: Data) -> tuple[Array, Data]:
     return columns, sp.csr_array((X.data, slots, X.indptr), shape=shape)
 
 
+def working_bytes() -> float:
+    """Return scikit-learn's `working_memory`, in bytes."""
+    return get_config()["working_memory"] * 2**20
+
+
 def block_bytes(most: int) -> float:
     """Return the bytes that one temporary array may take, which are at most `most`.
 
     Several such arrays are alive at once, so each gets a quarter of `working_memory`.
     """
-    return min(most, get_config()["working_memory"] * 2**20 / 4)
+    return min(most, working_bytes() / 4)
 
 
 def thread_bytes(most: int, n_jobs: int | None) -> float:

@@ -6,6 +6,7 @@ This is the block construction of Kane and Nelson, "Sparser Johnson-Lindenstraus
 Transforms". `skl1proj.bounds._sparse` says how large s must be.
 """
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -17,7 +18,13 @@ from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, progress, run
 from skl1proj._rows._kernels import sparse_matrix as kernels
 from skl1proj._rows._kernels.tiles import GroupedEntries, add_dense_rows, tile_height
-from skl1proj._rows.matrix import Center, SeededMatrix, dense_origin, sum_by_rows
+from skl1proj._rows.matrix import (
+    Center,
+    RandomMatrix,
+    SeededMatrix,
+    dense_origin,
+    sum_by_rows,
+)
 from skl1proj._rows.memory import Slabs
 from skl1proj._rows.reading import block_bytes, thread_bytes
 from skl1proj._typing import Array, Data
@@ -30,6 +37,9 @@ _MOST_DENSITY = 0.25
 _BLOCK_BYTES = 2**23
 _BLOCK_PRODUCTS = 2**29  # some hundredths of a second on dense rows
 _BYTES_TO_DRAW = 32  # for an entry, while it is drawn and grouped
+
+# In floats, 0.07 * 100 is just above 7. This factor makes its ceiling 7, and not 8.
+_JUST_BELOW_ONE = 1 - 1e-12
 
 
 @dataclass(frozen=True)
@@ -119,3 +129,11 @@ class SparseMatrix(SeededMatrix):
     ) -> None:
         add = partial(kernels.add_sparse_rows, self.seed, *self._rule())
         sum_by_rows(add, self.width, X, center, out, n_jobs, label)
+
+
+def cauchy_matrix(seed: int, width: int, density: float, factor: float) -> SeededMatrix:
+    """Describe a Cauchy matrix with a share `density` of entries, times `factor`."""
+    n_blocks = math.ceil(density * width * _JUST_BELOW_ONE)
+    if n_blocks == width:
+        return RandomMatrix(seed, width, factor=factor)
+    return SparseMatrix(seed, width, n_blocks, "cauchy", factor)

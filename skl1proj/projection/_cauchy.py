@@ -7,12 +7,11 @@ Li, Hastie and Church, "Nonlinear Estimators and Tail Bounds for Dimension Reduc
 l1 Using Cauchy Random Projections" (JMLR 8, 2007).
 """
 
-import math
 from typing import Any
 
 from skl1proj._checks.params import check_option, check_real
-from skl1proj._rows.matrix import RandomMatrix, SeededMatrix
-from skl1proj._rows.sparse_matrix import SparseMatrix
+from skl1proj._rows.matrix import SeededMatrix
+from skl1proj._rows.sparse_matrix import cauchy_matrix
 from skl1proj._typing import Data
 from skl1proj.bounds import l1_min_dim, l1_tail_probability
 from skl1proj.bounds._bias import MIN_COMPONENTS
@@ -20,9 +19,6 @@ from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.projection._density import choose_density
 from skl1proj.projection._sized import SizedProjection
-
-# In floats, 0.07 * 100 is just above 7. This factor makes its ceiling 7, and not 8.
-_JUST_BELOW_ONE = 1 - 1e-12
 
 
 class L1Projection(SizedProjection):
@@ -49,10 +45,7 @@ class L1Projection(SizedProjection):
         return self.density_ < 1
 
     def _cauchy_matrix(self, k: int, factor: float = 1.0) -> SeededMatrix:
-        n_blocks = math.ceil(self.density_ * k * _JUST_BELOW_ONE)
-        if n_blocks == k:
-            return RandomMatrix(self.seed_, k, factor=factor)
-        return SparseMatrix(self.seed_, k, n_blocks, "cauchy", factor)
+        return cauchy_matrix(self.seed_, k, self.density_, factor)
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         if version < 3:

@@ -3,12 +3,9 @@
 Name "classifier" or "xi" on the command line to run only that part.
 """
 
-import gzip
-import os
 import sys
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import datasets
@@ -20,12 +17,6 @@ from skl1proj import L1NeighborsClassifier, L1NeighborsTransformer, XiMetricTran
 from skl1proj.metrics import xi_distance
 
 SHIFTS = [*product((0, -1, 1), repeat=2), (0, 2)]
-
-
-def read_labels(name: str) -> Any:
-    folder = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
-    raw = gzip.decompress((folder / f"{name}-labels-idx1-ubyte.gz").read_bytes())
-    return np.frombuffer(raw, np.uint8, offset=8)
 
 
 def tenfold(X: Any) -> Any:
@@ -41,7 +32,7 @@ def classify(X: Any, y: Any, Q: Any, **settings: Any) -> Any:
 
 def classifier() -> None:
     X, Q = datasets.fashion_mnist(60_000, 10_000)
-    y, truth = read_labels("train"), read_labels("t10k")
+    y, truth = datasets.fashion_labels(60_000, 10_000)
     seconds, labels = {}, {}
     for algorithm in ("auto", "exact"):
         job = partial(classify, X, y, Q, algorithm=algorithm)

@@ -33,7 +33,7 @@ def patches(n: int, n_queries: int, side: int = 64, dtype: type = np.float32) ->
     return rows[order[:n]].astype(dtype), rows[order[n:total]].astype(dtype)
 
 
-def fashion_mnist(n: int, n_queries: int, dtype: type = np.float32) -> Split:
+def _fashion_file(name: str, header: int) -> Any:
     """Read Zalando's Fashion-MNIST from $FASHION_MNIST, or from Debian's package."""
     folder = Path(os.environ.get("FASHION_MNIST", "/usr/share/datasets/fashion-mnist"))
     if not folder.is_dir():
@@ -41,13 +41,21 @@ def fashion_mnist(n: int, n_queries: int, dtype: type = np.float32) -> Split:
             "Install dataset-fashion-mnist with apt, or set FASHION_MNIST to a folder "
             "with the data set's .gz files."
         )
+    raw = gzip.decompress((folder / f"{name}-ubyte.gz").read_bytes())
+    return np.frombuffer(raw, np.uint8, offset=header)
 
-    def read(name: str, count: int) -> Any:
-        raw = gzip.decompress((folder / f"{name}-images-idx3-ubyte.gz").read_bytes())
-        images = np.frombuffer(raw, np.uint8, offset=16).reshape(-1, 784)
-        return images[:count].astype(dtype)
 
-    return read("train", n), read("t10k", n_queries)
+def fashion_mnist(n: int, n_queries: int, dtype: type = np.float32) -> Split:
+    """Read the first training and test images of Fashion-MNIST."""
+    X, Q = (_fashion_file(f"{name}-images-idx3", 16) for name in ("train", "t10k"))
+    X, Q = X.reshape(-1, 784)[:n], Q.reshape(-1, 784)[:n_queries]
+    return X.astype(dtype), Q.astype(dtype)
+
+
+def fashion_labels(n: int, n_queries: int) -> Split:
+    """Read the labels of those images."""
+    y, truth = (_fashion_file(f"{name}-labels-idx1", 8) for name in ("train", "t10k"))
+    return y[:n], truth[:n_queries]
 
 
 def _held_out(rows: Any, n: int, n_queries: int) -> Split:

@@ -29,7 +29,7 @@ from skl1proj.kernel._landmarks import megabytes_needed, most_landmarks, solve_l
 from skl1proj.kernel._problem import Model, Problem, distinct_rows
 
 # For "auto". The time for a row grows as the square of the landmarks, and the error
-# falls only slowly. See `landmarks` in benchmarks/bench_laplacian.py.
+# falls only slowly. See `fashion` in benchmarks/bench_laplacian.py.
 _AUTO_LANDMARKS = 5000
 
 

@@ -3,6 +3,7 @@
 import importlib
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -65,6 +66,19 @@ def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     if not (isinstance(value, str | Real | np.bool_ | None) and value in options):
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def resolve_float_type(dtype: Any) -> type | None:
+    """Check a `dtype` parameter, and return the NumPy type that it names, or None."""
+    if dtype is None:
+        return None
+    with suppress(TypeError, ValueError):
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype).type
+    raise ValueError(
+        f"dtype must be float32, float64 or None; got {dtype!r}. Sketches need the "
+        "range and the digits of those types."
+    )
 
 
 def check_promise(eps: Any, eta: Any, delta: Any) -> None:

@@ -92,7 +92,7 @@ class RoundingCheck:
         others = " and others like it" if 2 * shares[worst] < shares.sum() else ""
         remedy = "Subtract a typical value from such columns, or drop them"
         if self.dtype == np.float32:
-            remedy += ", or convert X to float64"
+            remedy += ", or use float64 for X and for the sketches"
         warn_of_rounding(
             f"Rounding to {np.dtype(self.dtype)} sketches blurs the distances between "
             f"rows: column {label} of X{others} holds values as large as "

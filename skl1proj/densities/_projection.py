@@ -22,6 +22,7 @@ from skl1proj._checks.params import (
     check_option,
     check_output_size,
     check_promise,
+    resolve_float_type,
     resolve_seed,
 )
 from skl1proj._checks.results import refuse_overflow
@@ -94,6 +95,8 @@ class DensityProjection(
     method : str, default="geometric_mean"
         The estimate of L1 distances, as in `CauchyRandomProjection`. It has no effect
         with ``norm=2``.
+    dtype : {float32, float64}, default=None
+        The type of the sketches. None is float64.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
@@ -134,6 +137,8 @@ class DensityProjection(
            [2., 2., 0.]])
     """
 
+    _output_type: type | None = None  # `dtype` as it was in `fit`
+
     def __init__(
         self,
         n_components: int | str = "auto",
@@ -143,6 +148,7 @@ class DensityProjection(
         delta: float = 0.05,
         norm: int = 1,
         method: str = "geometric_mean",
+        dtype: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
@@ -152,6 +158,7 @@ class DensityProjection(
         self.delta = delta
         self.norm = norm
         self.method = method
+        self.dtype = dtype
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -203,7 +210,7 @@ class DensityProjection(
         Returns
         -------
         ndarray of shape (n_densities, n_components)
-            The sketches, in float64.
+            The sketches, of the type that `dtype` says.
 
         Warns
         -----
@@ -259,7 +266,9 @@ class DensityProjection(
 
     def _fit(self, X: Any) -> Pieces:
         self._check_params()
+        output_type = resolve_float_type(self.dtype)
         self._forget()
+        self._output_type = output_type
         pieces = check_densities(X, "X")
         self.seed_ = resolve_seed(self.random_state)
         self._norm, self._method = int(self.norm), self.method
@@ -326,6 +335,8 @@ class DensityProjection(
             sketches /= math.sqrt(shape[1])
         if errors.any():
             self._warn_if_coarse(pieces, errors)
+        with np.errstate(over="ignore"):
+            sketches = sketches.astype(self._output_type or float, copy=False)
         return refuse_overflow(sketches, "sketches")
 
     def _warn_if_coarse(self, pieces: Pieces, errors: Array) -> None:
@@ -342,6 +353,10 @@ class DensityProjection(
                 CoarseGridWarning,
                 stacklevel=5,
             )
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if version < 5:
+            state["dtype"] = None
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_components_")

@@ -19,7 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
 from skl1proj._checks.data import check_data, check_pair, check_sketch_width
-from skl1proj._checks.params import resolve_seed
+from skl1proj._checks.params import resolve_float_type, resolve_seed
 from skl1proj._parallel import n_threads
 from skl1proj._rows.matrix import Center, SeededMatrix
 from skl1proj._rows.rounding import RoundingCheck
@@ -44,6 +44,7 @@ class BaseProjection(
 
     n_components: int | str
     eps: float
+    dtype: Any
     n_jobs: int | None
     random_state: Any
 
@@ -52,6 +53,7 @@ class BaseProjection(
     _least_size = 1
     _method: str | None = None  # the estimate, where there is a choice
     _center: Center | None = None  # subtracted from every row
+    _output_type: type | None = None  # `dtype` as it was in `fit`
 
     @abstractmethod
     def _check_params(self) -> None:
@@ -105,13 +107,17 @@ class BaseProjection(
             X,
             self._center,
             self.n_jobs,
+            dtype=check.dtype,
             watch=watcher if watch else None,
             names=check.names,
         )
 
     def _rounding_check(self, X: Data) -> RoundingCheck:
         names = getattr(self, "feature_names_in_", None)
-        return RoundingCheck(float_type(X), self._norm, self._center, names)
+        return RoundingCheck(self._sketch_type(X), self._norm, self._center, names)
+
+    def _sketch_type(self, X: Data) -> type:
+        return self._output_type or float_type(X)
 
     def __sketcher__(self) -> Sketcher:
         return Sketcher(
@@ -137,14 +143,16 @@ class BaseProjection(
         """
         self._check_params()
         n_threads(self.n_jobs)
+        output_type = resolve_float_type(self.dtype)
         self._forget()
+        self._output_type = output_type
         self._keep_settings()
         self.seed_ = resolve_seed(self.random_state)
         # A NaN in X shows in its sketches, so `fit_transform` can skip a pass over X.
         # That does not work if a size or a scale is measured on X beforehand.
         sampled = self.n_components == "certified" or self._method == "xi"
         X = self._check_data(X, reset=True, ensure_all_finite=sampled or not transform)
-        self._dtype = np.dtype(float_type(X)).name
+        self._dtype = np.dtype(self._sketch_type(X)).name
         self._fit_data_settings(X)
         # Check whether rounding would hide the distances. That is quicker on the
         # sketches, if they are about to be made. But the search for a certified size
@@ -156,19 +164,23 @@ class BaseProjection(
         sketches = self._sketch(X, k, watch=not early) if transform else None
         self.n_components_ = self._n_features_out = k
         self._fit_report(X, sketches if isinstance(sketches, np.ndarray) else None)
-        self._warn_unless_smaller()
+        self._warn_unless_smaller(X)
         return sketches
 
-    def _warn_unless_smaller(self) -> None:
-        if self.n_components_ >= self.n_features_in_:
-            warnings.warn(
-                f"The sketches have {self.n_components_} components but the data has "
-                f"only {self.n_features_in_} features, so nothing is saved. Use a "
-                "smaller n_components, a larger eps where it sets the size, or exact "
-                "distances on the data itself.",
-                DataDimensionalityWarning,
-                stacklevel=4,
-            )
+    def _warn_unless_smaller(self, X: Data) -> None:
+        """Warn if a sketch has as many values as a dense row, or as many bytes."""
+        k, width, dtype = self.n_components_, self.n_features_in_, np.dtype(self._dtype)
+        if k < width and k * dtype.itemsize < width * X.dtype.itemsize:
+            return
+        narrower = 'dtype="float32", ' if dtype == np.float64 and k < width else ""
+        warnings.warn(
+            f"A sketch has {k} components in {k * dtype.itemsize:,} bytes, but a row "
+            f"has only {width} features in {width * X.dtype.itemsize:,} bytes, so "
+            f"nothing is saved. Use {narrower}a smaller n_components, a larger eps "
+            "where it sets the size, or exact distances on the data itself.",
+            DataDimensionalityWarning,
+            stacklevel=4,
+        )
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the size and the seed of the projection.
@@ -239,7 +251,7 @@ class BaseProjection(
         Returns
         -------
         ndarray or Dask array of shape (n_samples, n_components)
-            The sketches: float32 if X is, and else float64. Lazy for a Dask array.
+            The sketches, of the type that `dtype` says. Lazy for a Dask array.
 
         Warns
         -----
@@ -305,6 +317,10 @@ class BaseProjection(
             )
         return self._matrix(shape[0]).rows(np.arange(shape[1]), self._dtype).T
 
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if version < 5:
+            state["dtype"] = None
+
     def __dir__(self) -> list[str]:
         # scikit-learn reads every listed attribute to display an estimator.
         size = getattr(self, "n_components_", 0) * getattr(self, "n_features_in_", 0)
@@ -320,4 +336,6 @@ class BaseProjection(
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        if self.dtype is not None:
+            tags.transformer_tags.preserves_dtype = []
         return tags

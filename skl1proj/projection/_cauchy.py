@@ -48,6 +48,7 @@ class L1Projection(SizedProjection):
         return cauchy_matrix(self.seed_, k, self.density_, factor)
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
+        super()._migrate(state, version)
         if version < 3:
             state["density"] = 1.0
             if "seed_" in state:
@@ -99,6 +100,8 @@ class CauchyRandomProjection(L1Projection):
         takes the least density that keeps the promise for rows like them, or else 1.
         That rests on an approximation, not on a proof. `fit` warns if a given density
         is too low. See :ref:`sparse-matrices`.
+    dtype : {float32, float64}, default=None
+        The type of the sketches. None is float32 for float32 rows, and else float64.
     n_jobs : int, default=None
         The number of threads. It does not apply to dense rows with a `density` above
         0.25, whose matrix product runs on the threads of BLAS.
@@ -150,10 +153,11 @@ class CauchyRandomProjection(L1Projection):
         delta: float = 0.05,
         method: str = "geometric_mean",
         density: float | str = 1.0,
+        dtype: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
-        super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
+        super().__init__(n_components, eps, eta, delta, dtype, n_jobs, random_state)
         self.method = method
         self.density = density
 

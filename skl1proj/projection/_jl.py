@@ -64,6 +64,8 @@ class SubGaussianBulkJL(SizedProjection):
     compute_inverse_components : bool, default=False
         Store the pseudo-inverse in `fit`, rather than compute it in each call of
         `inverse_transform`.
+    dtype : {float32, float64}, default=None
+        The type of the sketches. None is float32 for float32 rows, and else float64.
     n_jobs : int, default=None
         The number of threads. Except with "sparse_sign", it does not apply to the
         matrix product of dense rows, which runs on the threads of BLAS.
@@ -115,10 +117,11 @@ class SubGaussianBulkJL(SizedProjection):
         delta: float = 0.05,
         distribution: str = "gaussian",
         compute_inverse_components: bool = False,
+        dtype: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
-        super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
+        super().__init__(n_components, eps, eta, delta, dtype, n_jobs, random_state)
         self.distribution = distribution
         self.compute_inverse_components = compute_inverse_components
 

@@ -58,6 +58,7 @@ class SizedProjection(BaseProjection):
         eps: float,
         eta: float,
         delta: float,
+        dtype: Any,
         n_jobs: int | None,
         random_state: Any,
     ) -> None:
@@ -65,6 +66,7 @@ class SizedProjection(BaseProjection):
         self.eps = eps
         self.eta = eta
         self.delta = delta
+        self.dtype = dtype
         self.n_jobs = n_jobs
         self.random_state = random_state
 

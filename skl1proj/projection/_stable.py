@@ -44,6 +44,8 @@ class StableRandomProjection(BaseProjection):
         simulations support.
     eps : float, default=0.2
         The tolerance of `score`. It does not change the projection.
+    dtype : {float32, float64}, default=None
+        The type of the sketches. None is float32 for float32 rows, and else float64.
     n_jobs : int, default=None
         The number of threads. It does not apply to the matrix product of dense rows,
         which runs on the threads of BLAS.
@@ -86,6 +88,7 @@ class StableRandomProjection(BaseProjection):
         p: float = 1.0,
         method: str = "geometric_mean",
         eps: float = 0.2,
+        dtype: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
@@ -93,6 +96,7 @@ class StableRandomProjection(BaseProjection):
         self.p = p
         self.method = method
         self.eps = eps
+        self.dtype = dtype
         self.n_jobs = n_jobs
         self.random_state = random_state
 

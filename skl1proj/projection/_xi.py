@@ -59,6 +59,8 @@ class XiMetricTransformer(L1Projection):
         takes the least density that keeps the promise for rows like them, or else 1.
         That rests on an approximation, not on a proof. `fit` warns if a given density
         is too low. See :ref:`sparse-matrices`.
+    dtype : {float32, float64}, default=None
+        The type of the sketches. None is float32 for float32 rows, and else float64.
     n_jobs : int, default=None
         The number of threads. It does not apply to dense rows with a `density` above
         0.25, whose matrix product runs on the threads of BLAS.
@@ -115,10 +117,11 @@ class XiMetricTransformer(L1Projection):
         delta: float = 0.05,
         scale: float | str = "auto",
         density: float | str = 1.0,
+        dtype: Any = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
-        super().__init__(n_components, eps, eta, delta, n_jobs, random_state)
+        super().__init__(n_components, eps, eta, delta, dtype, n_jobs, random_state)
         self.scale = scale
         self.density = density
 
@@ -186,9 +189,9 @@ class XiMetricTransformer(L1Projection):
     def _choose_size(self, X: Data, n_samples: int | None) -> int:
         return X.shape[1] if self._precomputed else super()._choose_size(X, n_samples)
 
-    def _warn_unless_smaller(self) -> None:
+    def _warn_unless_smaller(self, X: Data) -> None:
         if not self._precomputed:
-            super()._warn_unless_smaller()
+            super()._warn_unless_smaller(X)
 
     def _matrix(self, k: int) -> SeededMatrix:
         if self._precomputed:
@@ -198,15 +201,17 @@ class XiMetricTransformer(L1Projection):
     def _sketch(self, X: Data, k: int, *, watch: bool = False) -> Data:
         if not self._precomputed:
             return super()._sketch(X, k, watch=watch)
+        dtype = self._sketch_type(X)
         if is_dask(X):
-            return X.map_blocks(_scaled, self.scale_, dtype=X.dtype)
-        return _scaled(X, self.scale_)
+            return X.map_blocks(_scaled, self.scale_, dtype, dtype=dtype)
+        return _scaled(X, self.scale_, dtype)
 
     def _estimate(self) -> Estimate:
         return Estimate("xi", unit=1 / self.scale_)
 
 
 @np.errstate(over="ignore")
-def _scaled(values: Array, factor: float) -> Array:
+def _scaled(values: Array, factor: float, dtype: type | None = None) -> Array:
     product = np.multiply(values, factor, dtype=np.float64)
-    return refuse_overflow(product.astype(float_type(values), copy=False), "results")
+    product = product.astype(dtype or float_type(values), copy=False)
+    return refuse_overflow(product, "results")

@@ -189,3 +189,12 @@ def test_a_failed_fit_leaves_the_model_unfitted():
         projection.fit([])
     with pytest.raises(NotFittedError):
         projection.transform(BOXES)
+
+
+def test_dtype_sets_the_type_of_the_same_sketches():
+    X = [([1], [0, 2]), ([3, 1], [5, 6, 9])]
+    single, double = (
+        DensityProjection(8, dtype=dtype, random_state=0).fit_transform(X)
+        for dtype in ("float32", None)
+    )
+    np.testing.assert_array_equal(single, np.float32(double), strict=True)

@@ -195,3 +195,27 @@ def test_transform_refuses_values_that_are_not_finite(make, form, value, message
     X[3, 5] = value
     with pytest.raises(ValueError, match=message):
         projection.transform(form(X))
+
+
+@pytest.mark.parametrize("form", [np.uint8, np.float32, np.float64, sp.csr_array])
+@pytest.mark.parametrize("dtype", ["float32", np.float64])
+def test_dtype_sets_the_type_of_the_same_sketches(make, form, dtype, rng):
+    X = rng.integers(0, 256, (20, 90)).astype(float)
+    projection = make(8, dtype=dtype)
+    sketches = projection.fit_transform(form(X))
+    assert sketches.dtype == projection.transform(X).dtype == dtype
+    assert_same_sketches(sketches, make(8).fit_transform(X), 1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, int, "text", 3])
+def test_other_types_are_refused(make, dtype):
+    with pytest.raises(ValueError, match="dtype must be float32, float64 or None"):
+        make(8, dtype=dtype).fit(np.eye(20))
+
+
+@pytest.mark.filterwarnings("error::sklearn.exceptions.DataDimensionalityWarning")
+def test_the_warning_that_nothing_is_saved_counts_bytes(make, rng):
+    X = rng.integers(0, 256, (20, 200), np.uint8)
+    with pytest.warns(DataDimensionalityWarning, match='320 bytes.*dtype="float32"'):
+        make(40).fit(X)
+    make(40, dtype="float32").fit(X)

@@ -30,11 +30,12 @@ from skl1proj.cluster._lloyd import lloyd
 from skl1proj.cluster._medoids import swap_search
 from skl1proj.cluster._points import Clustering, Points
 from skl1proj.cluster._seeding import rows_near, seed_rows
+from skl1proj.metrics._braycurtis import BrayCurtis
 from skl1proj.metrics._exact import Manhattan
 from skl1proj.metrics._names import resolve_metric
 from skl1proj.metrics._xi import Rho
 
-_METRICS = {"manhattan": Manhattan, "xi": Rho}
+_METRICS = {"manhattan": Manhattan, "braycurtis": BrayCurtis, "xi": Rho}
 _RANDOM_STARTS = 10  # for n_init="auto", as in scikit-learn's KMeans
 
 
@@ -51,10 +52,11 @@ class KMedians(
     ----------
     n_clusters : int, default=8
         The number of clusters, at most the number of rows.
-    metric : {"manhattan", "xi"}, default="manhattan"
+    metric : {"manhattan", "braycurtis", "xi"}, default="manhattan"
         "manhattan" is for dense or sparse data, and "xi" for the output of
-        `XiMetricTransformer`. "l1", "cityblock" and `~skl1proj.metrics.xi_distance`
-        are accepted too.
+        `XiMetricTransformer`. "braycurtis" is for counts, and needs
+        ``centers="medoid"``. "l1", "cityblock" and `~skl1proj.metrics.xi_distance` are
+        accepted too.
     centers : {"median", "medoid"}, default="median"
         Whether a centre is its cluster's coordinate-wise median, or a row of X. Medians
         need not lower the "xi" cost, so there the best iteration is kept.
@@ -146,7 +148,7 @@ class KMedians(
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The rows. "manhattan" reads uint8 and sparse data as it is.
+            The rows. Except under "xi", uint8 and sparse data is read as it is.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -159,6 +161,11 @@ class KMedians(
         """
         self._check_params()
         metric = resolve_metric(self.metric, _METRICS)
+        if metric == "braycurtis" and self.centers != "medoid":
+            raise ValueError(
+                "metric='braycurtis' needs centers='medoid', since a median does not "
+                f"minimise that distance; got centers={self.centers!r}."
+            )
         self._forget()
         self._metric = metric
         points = self._points(X, sample_weight, reset=True, order="C")
@@ -246,7 +253,7 @@ class KMedians(
         n_threads(self.n_jobs)
 
     def _points(self, X: Any, sample_weight: Any, **options: Any) -> Points:
-        raw = self._metric == "manhattan"
+        raw = self._metric != "xi"
         dtypes = KERNEL_TYPES if raw else FLOATS
         X = check_data(X, self, dtypes=dtypes, sparse=raw, **options)
         weights = _check_weights(sample_weight, X.shape[0])

@@ -79,3 +79,20 @@ def test_given_centres_start_at_distinct_nearest_rows():
 def test_refitting_with_medians_drops_the_medoids():
     model = kmedoids(2).fit(DIGITS[:20]).set_params(centers="median").fit(DIGITS[:20])
     assert not hasattr(model, "medoid_indices_")
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.uint8, sp.csr_array])
+def test_no_swap_improves_bray_curtis_medoids(form, rng):
+    X = rng.poisson(rng.random((60, 9)) * rng.uniform(2, 60, (60, 1))).astype(float)
+    model = KMedians(3, metric="braycurtis", centers="medoid", tol=0, random_state=0)
+    medoids, exact = model.fit(form(X)).medoid_indices_, cdist(X, X, "braycurtis")
+    np.testing.assert_allclose(model.transform(form(X)), exact[:, medoids])
+    assert model.inertia_ == pytest.approx(exact[medoids].min(axis=0).sum())
+    for leaving in range(3):
+        others = exact[np.delete(medoids, leaving)].min(axis=0)
+        assert np.minimum(exact, others).sum(axis=1).min() >= model.inertia_ - 1e-9
+
+
+def test_bray_curtis_refuses_medians():
+    with pytest.raises(ValueError, match="needs centers='medoid'"):
+        KMedians(2, metric="braycurtis").fit(np.eye(4))

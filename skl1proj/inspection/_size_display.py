@@ -1,10 +1,11 @@
-"""Plot the preserved share against the sketch size."""
+"""Plot the preserved share, or the recall of neighbours, against the sketch size."""
 
 from typing import Any, Self
 
 import numpy as np
 
 from skl1proj._checks.params import MAX_COMPONENTS, check_int, check_real, import_extra
+from skl1proj.inspection._neighbors import recall_at_sizes
 from skl1proj.inspection._pairs import (
     SAMPLED_PAIRS,
     choose_pairs,
@@ -22,14 +23,14 @@ class SketchSizeDisplay:
     """The share of pairs preserved at each sketch size, measured and predicted.
 
     Each point is the score that the projection would have at that size, with the same
-    seed and density. Create it with `from_estimator`.
+    seed and density, or else its `neighbor_recall`. Create it with `from_estimator`.
 
     Parameters
     ----------
     n_components : ndarray of shape (n_sizes,)
         The sizes.
     measured : ndarray of shape (n_sizes,)
-        The preserved share at each.
+        The preserved share at each, or the recall.
     predicted : ndarray of shape (n_sizes,), default=None
         The share that `skl1proj.bounds` predicts, as a mean over random matrices.
         Where only a bound is known, as for xi, the true mean lies above it. For a
@@ -38,6 +39,8 @@ class SketchSizeDisplay:
         The tolerance.
     target : float, default=None
         A share to mark.
+    n_neighbors : int, default=None
+        If given, `measured` is the recall of so many neighbours, and `eps` is unused.
 
     Attributes
     ----------
@@ -61,6 +64,8 @@ class SketchSizeDisplay:
     array([0.69, 0.96])
     """
 
+    n_neighbors: int | None = None  # for a display that was stored without it
+
     def __init__(
         self,
         *,
@@ -69,12 +74,14 @@ class SketchSizeDisplay:
         predicted: Any = None,
         eps: float,
         target: float | None = None,
+        n_neighbors: int | None = None,
     ) -> None:
         self.n_components = n_components
         self.measured = measured
         self.predicted = predicted
         self.eps = eps
         self.target = target
+        self.n_neighbors = n_neighbors
 
     @classmethod
     def from_estimator(
@@ -84,6 +91,7 @@ class SketchSizeDisplay:
         *,
         n_components: Any = None,
         eps: float | None = None,
+        n_neighbors: int | None = None,
         ax: Any = None,
         **style: Any,
     ) -> Self:
@@ -100,6 +108,9 @@ class SketchSizeDisplay:
             of the fitted one up to the whole.
         eps : float, default=None
             The tolerance. None means the projection's own.
+        n_neighbors : int, default=None
+            If given, plot `neighbor_recall` for so many neighbours, in place of the
+            share of pairs. No law predicts it.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
         **style : dict
@@ -121,6 +132,12 @@ class SketchSizeDisplay:
         sizes = np.unique(n_components)
         for k in sizes.tolist() or [n_components]:  # an empty list is refused too
             check_int("n_components", k, least, MAX_COMPONENTS)
+        if n_neighbors is not None:
+            kept = recall_at_sizes(projection, X, sizes.tolist(), n_neighbors)
+            display = cls(
+                n_components=sizes, measured=kept, eps=eps, n_neighbors=n_neighbors
+            )
+            return display.plot(ax, **style)
         pairs = choose_pairs(X.shape[0], SAMPLED_PAIRS, projection.seed_)
         failures = [sketcher.failure_probability(k, eps) for k in sizes.tolist()]
         display = cls(
@@ -160,6 +177,9 @@ class SketchSizeDisplay:
         if self.target is not None:
             ax.axhline(self.target, color="grey", linestyle=":", label="1 − eta")
         ax.set(xscale="log", xlabel="Sketch size (n_components)")
-        ax.set_ylabel(f"Share of pairs within 1 ± {self.eps:g}")
+        if self.n_neighbors is None:
+            ax.set_ylabel(f"Share of pairs within 1 ± {self.eps:g}")
+        else:
+            ax.set_ylabel(f"Share of the {self.n_neighbors} nearest rows kept")
         ax.legend(loc="lower right")
         return self

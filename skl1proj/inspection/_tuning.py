@@ -101,6 +101,7 @@ class _SmallestSketch:
 
     def __call__(self, results: Mapping[str, Any]) -> int:
         scores, sizes = self._scores(results), self._sizes(results)
+        self._warn_of_idle_promise(results["params"])
         good = np.flatnonzero(scores >= self.min_score)
         if len(good):
             return int(good[np.lexsort((-scores[good], sizes[good]))[0]])
@@ -117,6 +118,22 @@ class _SmallestSketch:
             stacklevel=2,
         )
         return best
+
+    def _warn_of_idle_promise(self, candidates: Any) -> None:
+        """Warn if the grid varies `eps` or its kin beside integer sizes alone."""
+        keys = {key for params in candidates for key in params}
+        for size in sorted(k for k in keys if k.split("__")[-1] == "n_components"):
+            prefix = size.removesuffix("n_components")
+            if not all(isinstance(params.get(size), Integral) for params in candidates):
+                continue
+            for key in (prefix + name for name in _DEFAULT_PROMISE):
+                if len({params.get(key) for params in candidates}) > 1:
+                    warnings.warn(
+                        f"The grid varies {key}, but an integer {size} sets the size, "
+                        f"so {key} chose nothing, unless density is 'auto'. Search "
+                        "over one of the two.",
+                        stacklevel=3,
+                    )
 
     def _scores(self, results: Mapping[str, Any]) -> Array:
         names = [
@@ -152,7 +169,8 @@ class _SmallestSketch:
             )
         raise ValueError(
             "The grid does not show which sketch is smallest. Search over integer "
-            "n_components, or over eps, or add 'n_components': sketch_size to scoring."
+            "n_components, or over eps, or add sketch_size to scoring, under the name "
+            "'n_components'."
         )
 
     def _values(self, candidates: Any, name: str, default: Any) -> list[Any]:
@@ -191,15 +209,15 @@ def smallest_sketch(
 ) -> Callable[[Mapping[str, Any]], int]:
     """Make a rule for `refit` that takes the smallest sketch with a good enough score.
 
-    The size is read from `sketch_size` if it is among the scorers, else from the
-    grid's integer `n_components`, else from its `eps`, `eta` and `delta`. Among equal
-    sizes the best score wins. If no candidate is good enough, the smallest of those
-    with the best score is taken, with a warning.
+    The size is read from `sketch_size`, if `scoring` lists that under the very name
+    "n_components". Else it is read from the grid's integer `n_components`, or from its
+    `eps`, `eta` and `delta`. Among equal sizes the best score wins. If no candidate is
+    good enough, the smallest of those with the best score is taken, with a warning.
 
     Parameters
     ----------
     min_score : float
-        The least mean test score: a preserved share, or a downstream model's score.
+        The least mean test score: a preserved share, a recall, or a model's score.
     metric : str, default=None
         The name of that score, if the search has several.
     step : str, default=None

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.datasets import load_digits
@@ -97,3 +99,14 @@ def test_the_step_is_named_when_another_has_n_components():
     with pytest.raises(ValueError, match="as step"):
         smallest_sketch(0.9)(results)
     assert smallest_sketch(0.9, step="jl")(results) == 1
+
+
+def test_eps_beside_integer_sizes_gets_a_warning_unless_it_is_another_steps():
+    def results(name):
+        grid = [{"s__n_components": k, name: e} for k in (8, 4) for e in (0.1, 0.2)]
+        return {"params": grid, "mean_test_score": [1] * 4}
+
+    with pytest.warns(UserWarning, match="s__eps chose nothing"):
+        assert smallest_sketch(0.9)(results("s__eps")) == 2
+    with warnings.catch_warnings(action="error"):
+        smallest_sketch(0.9)(results("dbscan__eps"))

@@ -10,7 +10,7 @@ KERNEL_TESTS := tests/test_invariance.py \
 	tests/kernel/test_operator.py \
 	$(addprefix tests/kernels/test_,boundscheck.py entries.py) \
 	tests/rows/test_sparse_matrix.py \
-	$(addprefix tests/neighbors/test_,exact.py cells.py) \
+	$(addprefix tests/neighbors/test_,exact.py cells.py metrics.py) \
 	$(addprefix tests/cluster/test_,assignment.py medians.py medoids.py) \
 	$(addprefix tests/densities/test_,exact.py motion.py)
 

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 from sklearn.datasets import load_sample_images
 from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.feature_extraction.text import TfidfVectorizer
+
+from skl1proj import GowerEncoder, XiMetricTransformer
 
 Split = tuple[Any, Any]
 
@@ -189,3 +192,29 @@ def shifted(n: int, n_queries: int) -> Split:
     """Make the queries brighter than the patches, by a quarter of their range."""
     X, Q = patches(n, n_queries, 32)
     return X, Q + 64
+
+
+def categories(n: int, n_queries: int, levels: tuple[int, ...] = (100, 100)) -> Split:
+    """Encode a table of four normal columns, and some of equally likely categories."""
+    rng, total = np.random.default_rng(0), n + n_queries
+    table = pd.DataFrame(rng.normal(size=(total, 4))).add_prefix("number")
+    for i, count in enumerate(levels):
+        table[f"category{i}"] = pd.Categorical(rng.integers(0, count, total))
+    X = GowerEncoder().fit_transform(table)
+    return X[:n], X[n:]
+
+
+def counts(n: int, n_queries: int, least: float = 10) -> Split:
+    """Count 200 species in samples whose totals span four decades, from `least` up."""
+    rng, total = np.random.default_rng(0), n + n_queries
+    logs = rng.normal(size=(total, 6)) @ rng.normal(size=(6, 200)) / 2
+    shares = np.exp(logs + rng.normal(0, 1.5, 200))
+    shares /= shares.sum(axis=1, keepdims=True)
+    X = np.float32(rng.poisson(least * 10 ** rng.uniform(0, 4, (total, 1)) * shares))
+    return X[:n], X[n:]
+
+
+def sketched(X: Any, Q: Any) -> Split:
+    """Turn rows and queries into xi sketches of 256 components."""
+    projection = XiMetricTransformer(256, dtype=np.float32, random_state=0).fit(X)
+    return projection.transform(X), projection.transform(Q)

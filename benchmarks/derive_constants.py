@@ -1,8 +1,9 @@
 """Derive the constants of the search. Name the parts to run on the command line.
 
-rule    the constants of the stopping rule, in `_indexes/cells.py`
-costs   the cost model, in `_costs.py`
-choice  a check of that model: how much slower "auto" is than the better algorithm
+rule      the constants of the stopping rule, in `_indexes/effort.py`
+followed  the rule that refines codes without a unit, in the same file
+costs     the cost model, in `_costs.py`
+choice    a check of that model: how much slower "auto" is than the better algorithm
 """
 
 import sys
@@ -19,12 +20,12 @@ from common import report, timed
 
 from skl1proj import L1NeighborsTransformer
 from skl1proj._codes.table import key_matrix, tiled
+from skl1proj.metrics._recall import recalls
 from skl1proj.neighbors import _costs
-from skl1proj.neighbors._indexes import cells, centers
+from skl1proj.neighbors._indexes import centers, effort
 from skl1proj.neighbors._indexes.base import ALONE
 from skl1proj.neighbors._indexes.ranking import paired
 from skl1proj.neighbors._indexes.scan import PlainScan, scan
-from skl1proj.neighbors._recall import recalls
 from skl1proj.neighbors._trials import Sample, Trial
 
 Search = partial(L1NeighborsTransformer, 10, random_state=0)
@@ -37,6 +38,7 @@ CHOSEN_ON = {
     "near copies": partial(datasets.near_copies, 15_000),
     "windows": partial(datasets.windows, 15_000),
     "word vectors": partial(datasets.word_vectors, 60_000),
+    "categories": partial(datasets.categories, 100_000),
     "SIFT": partial(datasets.sift, 200_000),
 }
 CHECKED_ON = {
@@ -52,9 +54,14 @@ RULE = {
     "POOL_PER_NEIGHBOR": (1, 2),
     "FIRST_CELLS": (1, 2, 4, 8),
     "MOST_LATE": (0.25, 0.35, 0.45, 0.55),
+    "REACH_POWER": (1, 2, 4),
     "EARNING_CELLS": (0.1, 3.2, 6.4, 12.8),
 }
 CHANGES = [(name, value) for name, values in RULE.items() for value in values]
+
+
+def cells_of(search: L1NeighborsTransformer) -> Any:
+    return getattr(search._index, "inner", search._index)  # within what hides copies
 
 
 def try_rules(X: Any, Q: Any, changes: list[tuple[str, float]]) -> Any:
@@ -63,12 +70,13 @@ def try_rules(X: Any, Q: Any, changes: list[tuple[str, float]]) -> Any:
     The effort is the first that `fit` tries, so that its check hides no fault.
     """
     true = Search(algorithm="exact").fit(X).kneighbors(Q, max(COUNTS))[0]
-    index = Search(algorithm="sketch").fit(X)._index.for_count(max(COUNTS))
+    index = cells_of(Search(algorithm="approximate").fit(X))
     results = []
     for name, value in changes:
-        with mock.patch.object(cells, name, value):
-            effort = cells.Effort.for_target(TARGET, *index.effort[1:])[0]
-            search = replace(index, effort=effort).search
+        with mock.patch.object(effort, name, value):
+            reach = index.measure_reach(X, TARGET, ALONE)
+            first = index.effort._replace(reach=reach).for_target(TARGET)[0]
+            search = replace(index, effort=first).search
             found = {k: search(Q, k, ALONE) for k in COUNTS}
         least = min(recalls(found[k].distances, true[:, :k]).mean() for k in COUNTS)
         results.append(
@@ -88,12 +96,31 @@ def rule() -> None:
     recall, rows = results[:, :, 0], np.exp(results[:, :, 1].mean(axis=0))
     print("The constant; rows scanned; least recall on", ", ".join(CHOSEN_ON))
     for i, (name, value) in enumerate(CHANGES):
-        label = f"{name} = {value}" + " (in use)" * (value == getattr(cells, name))
+        label = f"{name} = {value}" + " (in use)" * (value == getattr(effort, name))
         print(f"{label:<32}{rows[i]:>8.0f}", *(f"{r:7.3f}" for r in recall[:, i]))
-    unchanged = [("LEAST_POOL", cells.LEAST_POOL)]
+    unchanged = [("LEAST_POOL", effort.LEAST_POOL)]
     for name, load in CHECKED_ON.items():
         least = try_rules(*load(400), unchanged)[0, 0]
         report(f"The rule in use, on {name}: least recall", least, least=TARGET)
+
+
+def followed() -> None:
+    """Print what the neighbours that a query follows cost and give, without a unit."""
+    for metric, load in [
+        ("xi", partial(datasets.patches, 100_000, 400, 24)),
+        ("xi", partial(datasets.spectra, 20_000, 400)),
+        ("xi", partial(datasets.word_vectors, 60_000, 400)),
+        ("braycurtis", partial(datasets.counts, 50_000, 400)),
+    ]:
+        X, Q = datasets.sketched(*load()) if metric == "xi" else load()
+        index = cells_of(Search(metric=metric, algorithm="approximate").fit(X))
+        true = index.exact().nearest(Q, 10, ALONE)[0]
+        index = replace(index, effort=index.effort.for_target(TARGET)[0])
+        for value in (1.0, 1.2, 1.6, 2.4):
+            with mock.patch.object(effort, "FOLLOWED_LATE", value):
+                found = index.search(Q, 10, ALONE)
+            label = f"{load.func.__name__}, {value}, {found.refined.mean():.0f} refined"
+            report(label, recalls(found.distances, true).mean())
 
 
 def nanoseconds(function: Callable[[], Any], count: float) -> float:
@@ -127,11 +154,11 @@ def costs() -> None:
             keys = partial(key_matrix, table, queries, np.arange(64))
             note(f"KEY, TERM[{codes.name}]", codes.length, nanoseconds(keys, 2**17))
 
-        index = Search(algorithm="sketch", codes="bytes").fit(X)._index.for_count(10)
+        index = cells_of(Search(algorithm="approximate", codes="bytes").fit(X))
         key, coded = _costs.key_cost("bytes", index.codes.length), index.codes.encode(X)
         divide = partial(centers.divide, index.codes, coded, rng, ALONE)
         note("ASSIGNED_ROW, ASSIGNED_KEYS", key, nanoseconds(divide, n))
-        fill = partial(index.fill, index.codes.encode(Q), cells.LEAST_POOL, None)
+        fill = partial(index.fill, index.codes.encode(Q), effort.LEAST_POOL, None)
         n_keys = index.cells.n_cells + fill()[1].mean()
         print(f"QUERY: {nanoseconds(fill, len(Q)) - n_keys * key:.3g}")
 
@@ -225,6 +252,6 @@ def choice() -> None:
 
 
 if __name__ == "__main__":
-    for part in rule, costs, choice:
+    for part in rule, followed, costs, choice:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -37,9 +37,16 @@ class KeyScale(NamedTuple):
 class Codes(ABC):
     """A rule that turns any row into a code of `length` bytes or components."""
 
-    name: ClassVar[str]
+    name: ClassVar[str]  # as the parameter `codes` has it
+    kind: ClassVar[str]  # as a pickle has it
+    has_unit: ClassVar[bool] = True  # whether keys estimate distances, or only rank
 
     length: int
+
+    @property
+    def rounding(self) -> tuple[Array, Array, float] | None:
+        """The arguments of `encoding.encode`, if that kernel alone makes a code."""
+        return None
 
     @property
     @abstractmethod
@@ -73,9 +80,9 @@ class Codes(ABC):
         return whole
 
     def state(self) -> dict[str, Any]:
-        """Return the name and the fields, as plain data."""
+        """Return the kind and the fields, as plain data."""
         return {
-            "name": self.name,
+            "name": self.kind,
             **{f.name: getattr(self, f.name) for f in fields(self)},
         }
 

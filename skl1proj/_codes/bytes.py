@@ -60,7 +60,7 @@ class ByteCodes(Codes):
     `sigmas` standard deviations of their sum.
     """
 
-    name = "bytes"
+    name = kind = "bytes"
 
     columns: Array
     grid: Array

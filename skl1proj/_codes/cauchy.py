@@ -25,7 +25,7 @@ class CauchyCodes(Codes):
     `step` is `unit`, corrected for the error that this matrix makes on all pairs alike.
     """
 
-    name = "cauchy"
+    name = kind = "cauchy"
 
     seed: int
     center: Center

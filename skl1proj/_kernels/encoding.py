@@ -1,4 +1,4 @@
-"""Round rows to one byte a column: the loops behind `_codes.bytes`."""
+"""Round rows to one byte a column: the loops behind `_codes`."""
 
 import math
 
@@ -83,6 +83,21 @@ def encode(
         excess = min(excess, MAX_EXCESS)
         out.excess[i] = whole = math.floor(excess + 0.5)
         out.slack[i] = math.ceil(slack + abs(excess - whole) - _NO_SLACK)
+
+
+@kernel(allocates=False)
+def encode_quantiles(X: Array, edges: Array, out: Array) -> None:
+    """Count the values of the sorted ``edges[c, 1:]`` below each ``X[i, c]``.
+
+    These are binary searches. A row's take each step together, so that none waits for
+    its own last step. `out` starts as zeros.
+    """
+    for i in range(len(X)):
+        for bit in range(8):
+            step = np.uint8(128 >> bit)
+            for c in range(np.uint64(X.shape[1])):
+                below = edges[c, np.uint64(out[i, c] + step)] < X[i, c]
+                out[i, c] += step * below
 
 
 @kernel(allocates=False)

@@ -33,6 +33,13 @@ def replace_top(
     values[i, parent], indices[i, parent] = value, index
 
 
+@inline
+def offer(values: Array, indices: Array, heap: int, value: float, index: int) -> None:
+    """Keep an entry if it beats the worst of a heap."""
+    if after(values[heap, 0], indices[heap, 0], value, index):
+        replace_top(values, indices, heap, values.shape[1], value, index)
+
+
 @kernel(allocates=False)
 def push(block: Array, offset: int, values: Array, indices: Array) -> None:
     """Offer each row of `block`, whose columns count from `offset`, to its heap."""
@@ -43,3 +50,12 @@ def push(block: Array, offset: int, values: Array, indices: Array) -> None:
             if value <= worst and after(worst, indices[i, 0], value, index):
                 replace_top(values, indices, i, values.shape[1], value, index)
                 worst = values[i, 0]
+
+
+@inline
+def sort_heap(values: Array, indices: Array, heap: int) -> None:
+    """Put a heap in ascending order. Reversed, it is a heap again."""
+    for last in range(values.shape[1] - 1, 0, -1):
+        value, index = values[heap, last], indices[heap, last]
+        values[heap, last], indices[heap, last] = values[heap, 0], indices[heap, 0]
+        replace_top(values, indices, heap, last, value, index)

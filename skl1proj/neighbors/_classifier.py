@@ -49,11 +49,16 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         class the same total weight in the training data, counting `sample_weight`.
         Several outputs are weighted separately, and take a list with a dict for each.
     metric : {"manhattan", "xi", "braycurtis"}, default="manhattan"
-        "xi" is for rows from `XiMetricTransformer`.
-    algorithm : {"auto", "exact", "sketch"}, default="auto"
+        "xi" is for rows from `XiMetricTransformer`. "l1", "cityblock" and "minkowski"
+        mean "manhattan".
+    algorithm : {"auto", "exact", "approximate"}, default="auto"
         As in `L1NeighborsTransformer`. "auto" may miss some neighbours, for speed.
     target_recall : float, default=0.95
         The mean share of the true neighbours to find. It is not a guarantee.
+    p : {1}, default=1
+        The exponent of "minkowski". Only 1, the Manhattan distance, is accepted.
+    leaf_size, metric_params : default=30 and None
+        Accepted so that code for scikit-learn's estimators runs. They have no effect.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
@@ -68,11 +73,13 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
     search_ : L1NeighborsTransformer
         The fitted search.
     algorithm_ : {"exact", "sketch"}
-        Whether it is exact or approximate.
+        Whether it is exact, or approximate ("sketch").
     recall_ : float
         Its recall on sampled training rows, and 1 if it is exact.
     effective_metric_ : str
         The metric's name.
+    effective_metric_params_ : dict
+        Empty, as in scikit-learn.
     n_samples_fit_ : int
         The number of training rows.
     n_features_in_ : int
@@ -110,6 +117,9 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         metric: str = "manhattan",
         algorithm: str = "auto",
         target_recall: float = 0.95,
+        p: float | None = 1,
+        leaf_size: int = 30,
+        metric_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
@@ -119,6 +129,9 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
             metric=metric,
             algorithm=algorithm,
             target_recall=target_recall,
+            p=p,
+            leaf_size=leaf_size,
+            metric_params=metric_params,
             n_jobs=n_jobs,
             random_state=random_state,
         )

@@ -11,18 +11,26 @@ import scipy.sparse as sp
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Data
 from skl1proj.neighbors._indexes.centers import n_cells
+from skl1proj.neighbors._indexes.effort import LEAST_FOLLOWED
+from skl1proj.neighbors._indexes.scan import DISTANCES
 from skl1proj.neighbors._trials import Trial
 
 LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
 TREE_COLUMNS = 6  # there a k-d tree is level with the scan, at any number of rows
 
 KEY = 0.5  # one key, apart from its terms
-TERM = {"bytes": 0.009, "cauchy": 0.065}  # one column of one key
+TERM = {
+    "bytes": 0.009,
+    "quantiles": 0.009,
+    "profiles": 0.009,
+    "cauchy": 0.065,
+}  # one column of one key
 QUERY = 18_000  # a query's pools and rounds in cells, and its waits for memory
 CANDIDATE, CANDIDATE_BYTE = 35, 0.1  # refining one row, and each byte of it
 PLAIN_BYTE = 0.013  # each byte of one pair, in a plain scan
 SPARSE_ENTRY = 16  # refining one entry of a sparse row
 ENCODED = 1.2  # rounding one value to a byte
+RESHAPED = 6  # the same by way of its quantile, or of its row's profile
 PROJECTED = {"dense": 0.03, "sparse": 2.0}  # one entry times one Cauchy component
 ASSIGNED_KEYS, ASSIGNED_ROW = 3_000, 700  # finding the cells, for each row
 MEASURING = 1e7  # trying the codes, and measuring the recall
@@ -40,7 +48,7 @@ _MEETINGS = 3  # of a row with each of a few centres, in k-medians and the assig
 class Costs:
     """The time of a query and its share of `fit`, for the rows X."""
 
-    def __init__(self, X: Data) -> None:
+    def __init__(self, X: Data, metric: str = "manhattan") -> None:
         self.n_rows, self.n_cells = X.shape[0], n_cells(X.shape[0])
         self.n_queries = max(self.n_rows * _QUERIES_A_ROW, _LEAST_QUERIES)
         self.width, sparse = entries_per_row(X), sp.issparse(X)
@@ -48,6 +56,8 @@ class Costs:
         self.candidate = CANDIDATE + entry * self.width
         self.projected = PROJECTED["sparse" if sparse else "dense"]
         self.plain = self.n_rows * PLAIN_BYTE * self.width * X.dtype.itemsize
+        if metric != "manhattan":
+            self.plain = self.n_rows * DISTANCES[metric].pair_cost(X)
 
     def refined(self, trial: Trial, count: int) -> float:
         """Predict the rows that a query refines, from those it took in a sample.
@@ -56,6 +66,8 @@ class Costs:
         """
         most = max(count, self.plain / self.candidate)
         crowding = CROWDING_OF_ESTIMATES if trial.sigmas else CROWDING
+        if not trial.codes.has_unit:  # it refines twice as far as its last find
+            count = 2 * max(count, LEAST_FOLLOWED)
         refined = count * trial.candidates_per_neighbor**crowding
         return float(np.minimum(refined, most).mean())
 
@@ -84,6 +96,8 @@ class Costs:
     def _encoding(self, codes: str, length: float) -> float:
         if codes == "bytes":
             return ENCODED * (self.width + length) / 2
+        if codes in ("quantiles", "profiles"):
+            return RESHAPED * self.width
         return self.width * (ENCODED + self.projected * length)
 
 

@@ -14,22 +14,25 @@ from skl1proj._typing import Array, Data, is_dask
 from skl1proj.bounds import l1_min_dim
 from skl1proj.neighbors._costs import LEAST_GAIN, TREE_COLUMNS, Costs
 from skl1proj.neighbors._indexes.base import ALONE, Index, Work
-from skl1proj.neighbors._indexes.cells import Cells, Effort
+from skl1proj.neighbors._indexes.cells import Cells
 from skl1proj.neighbors._indexes.centers import divide
 from skl1proj.neighbors._indexes.copies import Copies
+from skl1proj.neighbors._indexes.effort import Effort
 from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.partitioned import LazyPartitioned, Partitioned
 from skl1proj.neighbors._indexes.pooled import Outcome
-from skl1proj.neighbors._indexes.scan import PlainScan, scan
+from skl1proj.neighbors._indexes.ranking import like
+from skl1proj.neighbors._indexes.recall import sample_size
+from skl1proj.neighbors._indexes.scan import scan
 from skl1proj.neighbors._indexes.sketches import Sketches
 from skl1proj.neighbors._indexes.tree import Tree, fits_tree
-from skl1proj.neighbors._recall import RecallSample, recall_of_sketches, sample_size
 from skl1proj.neighbors._settings import Settings
 from skl1proj.neighbors._trials import Sample, Trial, generator
 
 # The lengths of code to try. A trial costs time, so each is double the last.
 _SAMPLED_COLUMNS = (512, 1024, 2048)
 _CAUCHY_LENGTHS = (128, 256)
+_CODES_OF_METRIC = {"xi": "quantiles", "braycurtis": "profiles"}
 _SKETCH_ERROR = 0.2  # sizes the sketches of rerank=False, as it does a projection's
 
 
@@ -52,24 +55,25 @@ def plan(X: Data, settings: Settings, work: Work) -> Index:
     if is_dask(X):
         return LazyPartitioned.build(X, partial(plan, settings=settings, work=ALONE))
     X = X if sp.issparse(X) else frozen(X)  # the kernels read whole rows
-    if settings.metric != "manhattan":
-        return PlainScan(X, settings.metric)
     copies = Copies.find(X)
     shown = copies.shown(None, settings.n_neighbors + 1)
-    return copies.hidden_in(_manhattan_index(X, shown, settings, work))
+    return copies.hidden_in(_index_of_rows(X, shown, settings, work))
 
 
-def _manhattan_index(
+def _index_of_rows(
     X: Data, shown: Array | None, settings: Settings, work: Work
 ) -> Index:
-    if settings.algorithm != "sketch":
+    metric, optional = settings.metric, settings.algorithm != "sketch"
+    if sp.issparse(X) and metric != "manhattan":
+        return scan(X, work, metric)
+    if optional and metric == "manhattan":
         if sp.issparse(X):
             return Inverted.restore(X, work)
         if X.shape[1] <= TREE_COLUMNS and fits_tree(X):
             return Tree.restore(X)
-        if settings.algorithm == "exact" or settings.target == 1:
-            return scan(X, work)
-    return _cells(X, shown, settings, work) or scan(X, work)
+    if optional and (settings.algorithm == "exact" or settings.target == 1):
+        return scan(X, work, metric)
+    return _cells(X, shown, settings, work) or scan(X, work, metric)
 
 
 def _cells(
@@ -80,23 +84,28 @@ def _cells(
     Unless cells were asked for, they must beat the scan three times: with perfect
     codes, with the codes as they did on a sample, and as they were built.
     """
-    count, costs = settings.n_neighbors, Costs(X)
+    count, costs = settings.n_neighbors, Costs(X, settings.metric)
     optional = settings.algorithm != "sketch"
     best_case = {code: costs.cells(*code, count) for code in _options(X, settings)}
-    if optional and LEAST_GAIN * min(best_case.values()) >= costs.scan(count):
+    least = LEAST_GAIN * min(best_case.values())
+    if optional and least >= costs.plain:  # the most that the scan can cost
         return None
 
-    rows = Sample(X, settings.target, settings.seed, work)
+    rows = Sample(X, settings.target, settings.seed, work, settings.metric)
+    exact = costs.plain
+    if optional and settings.metric == "manhattan":  # its bound lets it skip rows
+        exact = costs.scan(costs.refined(rows.bound(), count))
+    if optional and least >= exact:
+        return None
     expected, trial = _best_trial(rows, best_case, costs, settings)
     if not optional:
         return _built(X, trial, shown, settings, work)[0]
-    exact = costs.scan(costs.refined(rows.bound(), count))
     if LEAST_GAIN * expected >= exact:
         return None
 
     cells, spent = _built(X, trial, shown, settings, work)
     effort = spent.scanned.mean(), spent.refined.mean()
-    cost = costs.query(trial.codes.name, trial.codes.length, *effort)
+    cost = costs.query(trial.codes.kind, trial.codes.length, *effort)
     cost += np.mean(~spent.settled) * exact
     pays = cells.recall >= settings.target and LEAST_GAIN * cost < exact
     return cells if pays else None
@@ -107,12 +116,16 @@ def _options(X: Data, settings: Settings) -> list[tuple[str, int]]:
     if settings.n_components:
         return [("cauchy", settings.n_components)]
     width, shortest = X.shape[1], _CAUCHY_LENGTHS[0]
+    if settings.metric in _CODES_OF_METRIC:
+        return [(_CODES_OF_METRIC[settings.metric], width)]
     options = {
         "bytes": [*(k for k in _SAMPLED_COLUMNS if 2 * k <= width), width],
+        "profiles": [width],
         "cauchy": [k for k in _CAUCHY_LENGTHS if 4 * k <= width] or [shortest],
     }
     wanted = "cauchy" if sp.issparse(X) else settings.codes
-    return [(n, k) for n in options if wanted in ("auto", n) for k in options[n]]
+    kinds = {"auto": options, "bytes": ["bytes", "profiles"], "cauchy": ["cauchy"]}
+    return [(kind, length) for kind in kinds[wanted] for length in options[kind]]
 
 
 def _best_trial(
@@ -126,7 +139,7 @@ def _best_trial(
     for name, length in sorted(best_case, key=best_case.__getitem__):
         if any(cost <= LEAST_GAIN * best_case[name, length] for cost, _ in tried):
             break  # these could gain little, even if they were perfect
-        trial = (rows.bytes if name == "bytes" else rows.cauchy)(length)
+        trial = getattr(rows, name)(length)
         refined = costs.refined(trial, settings.n_neighbors)
         tried.append((costs.cells(name, length, refined), trial))
     return min(tried, key=lambda entry: entry[0])
@@ -139,17 +152,19 @@ def _built(
     coded = trial.codes.encode(X, work.n_jobs, work.label("Encoding"))
     table = divide(trial.codes, coded, generator(settings.seed, 0), work)
     del coded
-    efforts = Effort.for_target(
-        settings.target, trial.slope, trial.sigmas, settings.n_candidates
-    )
-    cells = Cells(X, trial.codes, table, efforts[0])
+    effort = Effort(None, trial.slope, trial.sigmas, settings.n_candidates)
+    cells = Cells(X, trial.codes, table, effort, metric=settings.metric)
     seen = cells if shown is None else cells.masked(shown)
     size = sample_size(settings.target)
-    sampled = RecallSample(seen, settings.n_neighbors + 1, size, settings.seed, work)
-    for effort in efforts:
-        recalls, spent = sampled.measure(replace(seen, effort=effort))
-        recall = float(recalls.mean())
-        if effort.n_candidates or recall >= settings.target:
+    sampled = seen.recall_sample(settings.n_neighbors + 1, size, settings.seed, work)
+    Q, count = like(sampled.rows, X), sampled.distances.shape[1]
+    reach = seen.measure_reach(Q, settings.target, work)
+    for effort in cells.effort._replace(reach=reach).for_target(settings.target):
+        fixed = effort.n_candidates and effort.n_candidates + 1  # one is the row itself
+        tried = replace(seen, effort=effort._replace(n_candidates=fixed))
+        spent = tried.search(Q, count, Work(work.n_jobs))
+        recall = float(sampled.recalls(spent.distances).mean())
+        if fixed or recall >= settings.target:
             break
     n_refined = math.ceil(np.where(spent.settled, spent.refined, X.shape[0]).mean())
     n_refined = min(n_refined, effort.n_candidates or n_refined)
@@ -165,7 +180,7 @@ def _sketches(X: Data, settings: Settings, work: Work) -> Sketches:
     dtype = np.float32 if X.dtype in (np.float32, np.uint8) else np.float64
     length = settings.n_components or l1_min_dim(eps=_SKETCH_ERROR)
     index = index.with_sketches(index.sketch(X, work, length, dtype))
-    return replace(index, recall=recall_of_sketches(index, X, settings, work))
+    return index.measured(X, settings.n_neighbors, settings.goal, work)
 
 
 def extend(index: Index, X: Data, settings: Settings, work: Work) -> Index:
@@ -175,9 +190,9 @@ def extend(index: Index, X: Data, settings: Settings, work: Work) -> Index:
     outdate its codes. A part is merged with the one before once it is half as large. So
     a row is indexed, and a query searches parts, a logarithmic number of times.
     """
-    if isinstance(index, Sketches):
-        return index.add(X, work)
-    parts = list(index.parts if isinstance(index, Partitioned) else [index])
+    if (extended := index.extended(X, work)) is not None:
+        return extended
+    parts = list(index.pieces)
     merged, n_rows = [X], X.shape[0]
     while parts and parts[-1].n_rows <= 2 * n_rows:
         n_rows += parts[-1].n_rows

@@ -1,14 +1,16 @@
 """The query interface of `NearestNeighbors`, on top of an `Index`."""
 
-from abc import ABC, abstractmethod
+import threading
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
+from skl1proj._checks.data import check_data
 from skl1proj._checks.params import (
     check_int,
     check_option,
@@ -17,43 +19,71 @@ from skl1proj._checks.params import (
 )
 from skl1proj._parallel import blocks
 from skl1proj._rows.reading import block_bytes, entries_per_row, take
-from skl1proj._typing import Array, Data, is_dask
+from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Array, Data, is_dask
 from skl1proj.metrics._distance import Distance
+from skl1proj.metrics._recall import recalls
 from skl1proj.metrics._search import Matches
 from skl1proj.neighbors import _graphs
 from skl1proj.neighbors._graphs import MODES, Edges
 from skl1proj.neighbors._indexes.base import Found, Index, Work
-from skl1proj.neighbors._recall import recalls
+from skl1proj.neighbors._indexes.scan import DISTANCES
+from skl1proj.neighbors._selection import Selection, select
+from skl1proj.neighbors._settings import Settings
 
 _BATCH_BYTES = 2**28  # large, since each batch reads the whole index again
+# Held only while an estimator's index or its removed rows are replaced.
+REPLACING = threading.Lock()
 
 
-class NeighborQueries(StoredEstimator, ABC):
-    """Queries by count and by radius, as arrays or as graphs."""
+class NeighborQueries(StoredEstimator):
+    """Queries of a fitted index, by count and by radius, as arrays or as graphs."""
 
     n_neighbors: int | None
     radius: float | None
-    _float32: bool
+    n_jobs: int | None
+    verbose: bool | int
 
-    @abstractmethod
-    def _searched(self, among: Any) -> Index:
-        """Return a view of the fitted index, with only the rows that may be found."""
+    _index: Index
+    _settings: Settings
+    _removed: Array  # the numbers of the removed rows
+    _float32: bool  # whether the rows are kept, as float32
+    _selection: Selection | None = None
 
-    @abstractmethod
     def _check_data(self, X: Any, *, reset: bool = False) -> Data:
-        """Validate training rows or queries."""
+        settings = self._settings
+        raw = not settings.precomputed and settings.metric != "xi"
+        # Rows that are only sketched are converted a block at a time.
+        dtypes = (
+            (KERNEL_TYPES if settings.keeps_rows else REAL_TYPES) if raw else FLOATS
+        )
+        return check_data(X, self, reset=reset, dtypes=dtypes, sparse=raw, lazy=True)
 
-    @abstractmethod
     def _distance(self) -> Distance:
-        """Return the distance that was fitted."""
+        return DISTANCES[self._settings.metric]
 
-    @abstractmethod
-    def _built_graph(self, index: Index, count: int) -> Found | None:
-        """Find the neighbours of all rows, or None to have them asked as queries."""
-
-    @abstractmethod
     def _work(self) -> Work:
-        """Return how to run a call."""
+        return Work(self.n_jobs, bool(self.verbose))
+
+    def _fitted_index(self) -> Index:
+        """Return the index, first joining the sketches that `partial_fit` has added."""
+        if not hasattr(self, "n_samples_fit_"):
+            check_is_fitted(self)
+        index = self._index
+        if (joined := index.joined()) is index:
+            return index
+        with REPLACING:
+            if self._index is index:  # or else another thread has added rows meanwhile
+                self._index = joined
+        return joined
+
+    def _searched(self, among: Any) -> Index:
+        # The removed rows first: any later index holds them all.
+        removed, index = getattr(self, "_removed", ()), self._fitted_index()
+        if among is None and not len(removed):
+            return index
+        selection = select(index, np.asarray(removed), among, self._selection)
+        self._selection = selection
+        return selection.view
 
     def _queries(self, X: Any, among: Any) -> tuple[Index, Data]:
         """Return the index, and the validated queries or None for its own rows."""
@@ -82,7 +112,8 @@ class NeighborQueries(StoredEstimator, ABC):
             return self._distance().checked(distances), indices
         shape = index.n_rows if Q is None else Q.shape[0], count
         check_output_size((*shape, 2), float, "Ask for fewer neighbours or rows.")
-        found = self._built_graph(index, count) if Q is None else None
+        goal = self._settings.goal
+        found = index.graph(count, goal, self._work()) if Q is None else None
         if found is None:
             found = np.empty(shape), np.empty(shape, np.intp)
             for batch, rows in self._batches(index, Q, count):
@@ -139,7 +170,14 @@ class NeighborQueries(StoredEstimator, ABC):
         found = self._others(*self._queries(X, among), n_neighbors)
         return found if return_distance else found[1]
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        n_neighbors: int | None = None,
+        among: Any = None,
+    ) -> float:
         """Return the recall of these queries, against an exact search.
 
         That is the share of the `n_neighbors` rows found that are true neighbours. A
@@ -152,6 +190,10 @@ class NeighborQueries(StoredEstimator, ABC):
             Queries like those that you will ask. None means the training rows.
         y : None
             Ignored.
+        n_neighbors : int, default=None
+            How many to find. None means the estimator's own setting.
+        among : array-like of int or bool, default=None
+            The training rows to search, as their numbers or as a mask. None means all.
 
         Returns
         -------
@@ -163,13 +205,13 @@ class NeighborQueries(StoredEstimator, ABC):
         >>> from sklearn.datasets import load_digits
         >>> from skl1proj import L1NeighborsTransformer
         >>> X = load_digits().data
-        >>> search = L1NeighborsTransformer(algorithm="sketch", random_state=0)
+        >>> search = L1NeighborsTransformer(algorithm="approximate", random_state=0)
         >>> search.fit(X[200:]).score(X[:200]) >= search.target_recall
         True
         """
-        index, Q = self._queries(X, None)
-        true = self._others(index.exact(), Q, None)[0]
-        return float(recalls(self._others(index, Q, None)[0], true).mean())
+        index, Q = self._queries(X, among)
+        true = self._others(index.exact(), Q, n_neighbors)[0]
+        return float(recalls(self._others(index, Q, n_neighbors)[0], true).mean())
 
     def kneighbors_graph(
         self,

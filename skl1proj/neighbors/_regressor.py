@@ -28,11 +28,16 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
         an array of distances to an array of weights. If some weights are infinite, as
         at distance 0, those neighbours alone count, and equally.
     metric : {"manhattan", "xi", "braycurtis"}, default="manhattan"
-        "xi" is for rows from `XiMetricTransformer`.
-    algorithm : {"auto", "exact", "sketch"}, default="auto"
+        "xi" is for rows from `XiMetricTransformer`. "l1", "cityblock" and "minkowski"
+        mean "manhattan".
+    algorithm : {"auto", "exact", "approximate"}, default="auto"
         As in `L1NeighborsTransformer`. "auto" may miss some neighbours, for speed.
     target_recall : float, default=0.95
         The mean share of the true neighbours to find. It is not a guarantee.
+    p : {1}, default=1
+        The exponent of "minkowski". Only 1, the Manhattan distance, is accepted.
+    leaf_size, metric_params : default=30 and None
+        Accepted so that code for scikit-learn's estimators runs. They have no effect.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
@@ -43,11 +48,13 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
     search_ : L1NeighborsTransformer
         The fitted search.
     algorithm_ : {"exact", "sketch"}
-        Whether it is exact or approximate.
+        Whether it is exact, or approximate ("sketch").
     recall_ : float
         Its recall on sampled training rows, and 1 if it is exact.
     effective_metric_ : str
         The metric's name.
+    effective_metric_params_ : dict
+        Empty, as in scikit-learn.
     n_samples_fit_ : int
         The number of training rows.
     n_features_in_ : int

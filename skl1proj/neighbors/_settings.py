@@ -1,6 +1,48 @@
 """What the user asked of a search, as the planner reads it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from skl1proj._checks.params import check_int
+from skl1proj.metrics._names import resolve_metric
+from skl1proj.neighbors._indexes.base import Goal
+from skl1proj.neighbors._indexes.scan import DISTANCES
+
+ALGORITHMS = {
+    "auto": "auto",
+    "exact": "exact",
+    "approximate": "sketch",
+    "sketch": "sketch",
+    "brute": "exact",
+    "kd_tree": "exact",
+    "ball_tree": "exact",
+}
+"""What each value of `algorithm` means. The last three are scikit-learn's."""
+
+SKLEARN_DEFAULTS = {"p": 1, "leaf_size": 30, "metric_params": None}
+"""The parameters that only let code for scikit-learn's estimators run unchanged."""
+
+
+def check_metric(metric: Any, p: Any, leaf_size: Any, metric_params: Any) -> str:
+    """Return the metric's name, and refuse scikit-learn's ways to ask for another."""
+    check_int("leaf_size", leaf_size)
+    given = {} if metric_params is None else metric_params
+    if not isinstance(given, Mapping) or any(
+        name != "p" and value is not None for name, value in given.items()
+    ):
+        raise ValueError(
+            f"metric_params can hold only p=1; got {metric_params!r}. To weigh the "
+            "columns, multiply them by their weights."
+        )
+    p = given.get("p", p)
+    if p is not None and not (isinstance(p, Real) and p == 1):
+        raise ValueError(
+            f"p must be 1, which is the Manhattan distance; got {p!r}. For another p, "
+            "use scikit-learn's neighbour estimators."
+        )
+    is_minkowski = isinstance(metric, str) and metric == "minkowski"
+    return "manhattan" if is_minkowski else resolve_metric(metric, DISTANCES)
 
 
 class Settings(NamedTuple):
@@ -18,6 +60,10 @@ class Settings(NamedTuple):
     keeps_rows: bool
     precomputed: bool
 
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.target, self.seed)
+
     def check(self) -> None:
         """Refuse settings that contradict each other."""
         if self.algorithm == "exact" and not self.keeps_rows:
@@ -28,11 +74,11 @@ class Settings(NamedTuple):
         if self.algorithm == "exact":
             return
         sketches = self.n_components is not None or not self.keeps_rows
-        if (sketches or self.n_candidates is not None) and self.metric != "manhattan":
+        if sketches and self.metric != "manhattan":
             raise ValueError(
-                "n_components, n_candidates and rerank=False ask for an approximate "
-                f"search of Manhattan distances, but metric={self.metric!r}. Leave "
-                "them at their defaults, or use metric='manhattan'."
+                "n_components and rerank=False ask for Cauchy sketches, which estimate "
+                f"Manhattan distances, but metric={self.metric!r}. Leave them at their "
+                "defaults, or use metric='manhattan'."
             )
         if sketches and self.codes == "bytes":
             raise ValueError(

@@ -5,7 +5,6 @@ from typing import Any
 from skl1proj._checks.params import check_output_size
 from skl1proj._rows.lazy import dask_is_pickling
 from skl1proj._rows.reading import entries_per_row, sample, take
-from skl1proj._typing import is_dask
 from skl1proj.neighbors._indexes.base import Index
 from skl1proj.neighbors._indexes.cells import Cells
 from skl1proj.neighbors._indexes.copies import Copies
@@ -22,15 +21,10 @@ _KINDS: dict[str, Any] = {
 }
 
 
-def lazy_arrays(index: Index) -> list[Any]:
-    """List the Dask arrays that an index reads."""
-    return [value for value in vars(index).values() if is_dask(value)]
-
-
 def stored(index: Index) -> dict[str, Any]:
     """Return the plain data of an index. Dask arrays are gathered."""
-    for array in lazy_arrays(index):
-        _check_gathering(array)
+    if index.lazy_array is not None:
+        _check_gathering(index.lazy_array)
     state = {"kind": index.kind, **index.state()}
     if "parts" in state:
         state["parts"] = [stored(part) for part in state["parts"]]
@@ -43,9 +37,7 @@ def restored(state: dict[str, Any]) -> Index:
     if "parts" in fields:
         fields["parts"] = [restored(part) for part in fields["parts"]]
     index = _KINDS[fields.pop("kind")].restore(**fields)
-    if index.rows is None or fields.get("metric", "manhattan") != "manhattan":
-        return index
-    return Copies.find(index.rows).hidden_in(index)
+    return index if index.rows is None else Copies.find(index.rows).hidden_in(index)
 
 
 def _check_gathering(array: Any) -> None:

@@ -1,15 +1,12 @@
 """The estimator that fits, stores and grows an index of L1 neighbours."""
 
-import threading
 import warnings
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._checks.data import check_data
 from skl1proj._checks.params import (
     MAX_COMPONENTS,
     check_int,
@@ -17,24 +14,23 @@ from skl1proj._checks.params import (
     check_real,
     resolve_seed,
 )
+from skl1proj._checks.values import warn_user
 from skl1proj._parallel import n_threads
-from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Array, Data, is_dask
-from skl1proj.metrics._distance import Distance
+from skl1proj._typing import Data, is_dask
 from skl1proj.metrics._estimates import METHODS, Estimate
-from skl1proj.metrics._names import resolve_metric
 from skl1proj.neighbors import _graphs, _migrations, _storage
-from skl1proj.neighbors._all_rows import graph_of_cells
-from skl1proj.neighbors._indexes.base import Found, Index, Work
-from skl1proj.neighbors._indexes.cells import Cells
-from skl1proj.neighbors._indexes.scan import DISTANCES
-from skl1proj.neighbors._indexes.sketches import Sketches
+from skl1proj.neighbors._indexes.base import Index
 from skl1proj.neighbors._planning import LowRecallWarning, extend, plan
-from skl1proj.neighbors._queries import NeighborQueries
-from skl1proj.neighbors._selection import Selection, check_rows, select
-from skl1proj.neighbors._settings import Settings
+from skl1proj.neighbors._queries import REPLACING, NeighborQueries
+from skl1proj.neighbors._selection import check_rows
+from skl1proj.neighbors._settings import (
+    ALGORITHMS,
+    SKLEARN_DEFAULTS,
+    Settings,
+    check_metric,
+)
 
-# Held only while an estimator's index or its removed rows are replaced.
-_REPLACING = threading.Lock()
+_DEFAULT_NEIGHBORS = 5
 
 
 class L1NeighborsTransformer(
@@ -57,14 +53,16 @@ class L1NeighborsTransformer(
     mode : {"distance", "connectivity"}, default="distance"
         Whether the graph of `transform` holds distances or ones.
     metric : {"manhattan", "braycurtis", "xi"}, default="manhattan"
-        The distance; "l1" and "cityblock" mean "manhattan". "xi" takes rows from
-        `~skl1proj.XiMetricTransformer`. Only "manhattan" has an approximate index, so
-        the others are exact under any `algorithm`.
-    algorithm : {"auto", "exact", "sketch"}, default="auto"
-        "sketch" means approximate. "auto" is approximate where that is faster.
+        The distance; "l1", "cityblock" and "minkowski" mean "manhattan". "xi" takes
+        rows from `~skl1proj.XiMetricTransformer`. Sparse rows under "braycurtis" are
+        searched exactly, whatever the `algorithm`.
+    algorithm : {"auto", "exact", "approximate"}, default="auto"
+        "auto" is approximate where that is faster, and meets the target. "sketch"
+        means "approximate", and scikit-learn's three algorithms mean "exact".
     codes : {"auto", "bytes", "cauchy"}, default="auto"
         What an approximate index compares: columns rounded to bytes, or Cauchy
-        sketches. "auto" tries them on a sample. Sparse rows get sketches.
+        sketches. "auto" tries them on a sample. Sparse rows get sketches. The
+        metrics other than "manhattan" always get bytes.
     target_recall : float, default=0.95
         The least share of the true neighbours to find, on average over the queries.
         Most data gets more. It is not a guarantee; `score` checks it on your queries.
@@ -88,6 +86,10 @@ class L1NeighborsTransformer(
         How distances are estimated when only sketches are stored; see
         `~skl1proj.metrics.pairwise_l1_estimates`. The results do not depend on the
         data's units, whichever method you choose.
+    p : {1}, default=1
+        The exponent of "minkowski". Only 1, the Manhattan distance, is accepted.
+    leaf_size, metric_params : default=30 and None
+        Accepted so that code for scikit-learn's estimators runs. They have no effect.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
@@ -100,7 +102,7 @@ class L1NeighborsTransformer(
     index_ : {"tree", "inverted", "scan", "cells", "sketches", "partitioned"}
         The kind of index that was built.
     algorithm_ : {"exact", "sketch"}
-        Whether it is exact or approximate.
+        Whether it is exact, or approximate ("sketch").
     recall_ : float
         The recall measured on sampled training rows, and 1 for an exact index. It is
         NaN if the rows were never all at hand: with "precomputed", or after a second
@@ -117,6 +119,8 @@ class L1NeighborsTransformer(
         The number of training rows, removed ones included.
     effective_metric_ : str
         The name of `metric`.
+    effective_metric_params_ : dict
+        Empty, as in scikit-learn.
     seed_ : int
         The `random_state` that gives this fit again.
     n_features_in_ : int
@@ -136,14 +140,9 @@ class L1NeighborsTransformer(
     ('scan', 'exact')
     """
 
-    _index: Index
-    _settings: Settings
-    _removed: Array  # the numbers of the removed rows
-    _selection: Selection | None = None
-
     def __init__(
         self,
-        n_neighbors: int | None = 5,
+        n_neighbors: int | None = _DEFAULT_NEIGHBORS,
         *,
         mode: str = "distance",
         metric: Any = "manhattan",
@@ -156,6 +155,9 @@ class L1NeighborsTransformer(
         n_candidates: int | str = "auto",
         rerank: bool = True,
         radius: float | None = 1.0,
+        p: float | None = 1,
+        leaf_size: int = 30,
+        metric_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool | int = False,
@@ -172,6 +174,9 @@ class L1NeighborsTransformer(
         self.n_candidates = n_candidates
         self.rerank = rerank
         self.radius = radius
+        self.p = p
+        self.leaf_size = leaf_size
+        self.metric_params = metric_params
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -232,7 +237,7 @@ class L1NeighborsTransformer(
             The fitted estimator.
         """
         started = self.__sklearn_is_fitted__()
-        if is_dask(X) or (started and _storage.lazy_arrays(self._index)):
+        if is_dask(X) or (started and self._index.lazy_array is not None):
             raise ValueError(
                 "partial_fit works on chunks in memory. Concatenate the Dask arrays, "
                 "and call fit."
@@ -273,7 +278,7 @@ class L1NeighborsTransformer(
         rows = np.flatnonzero(
             check_rows(indices, self._fitted_index().n_rows, "indices")
         )
-        with _REPLACING:
+        with REPLACING:
             self._removed = np.union1d(self._removed, rows)
         return self
 
@@ -283,14 +288,14 @@ class L1NeighborsTransformer(
         Parameters
         ----------
         X : {array-like, sparse matrix, Dask array} of shape (n_queries, n_features)
-            The queries.
+            The queries. None means the training rows, each without itself.
 
         Returns
         -------
         CSR matrix of shape (n_queries, n_samples_fit)
             The graph. Rows are in order of distance, and zeros are stored.
         """
-        return self._graph(self._searched(None), self._check_data(X))
+        return self._graph(*self._queries(X, None), fitting=False)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to X and return its own graph.
@@ -308,23 +313,36 @@ class L1NeighborsTransformer(
             The graph, as from `transform` unless it is `symmetric`. An approximate
             one is built faster, and may miss other neighbours.
         """
-        return self._graph(self._fit(X, copy=False)._index, None)
+        return self._graph(self._fit(X, copy=False)._index, None, fitting=True)
 
-    def _graph(self, index: Index, Q: Data) -> Any:
+    def _graph(self, index: Index, Q: Data, *, fitting: bool) -> Any:
+        """Build the graph. While `fitting`, each row is its own nearest neighbour."""
         self._check_params()  # they may have been set since fit
         if self.n_neighbors is None:
-            edges = self._within(index, Q, None, loops=True)
+            edges = self._within(index, Q, None, loops=fitting)
         else:
             count = int(self.n_neighbors) + (self.mode == "distance")
-            edges = _graphs.regular(*self._nearest(index, Q, count))
-        if self.symmetric and Q is None:
+            find = self._nearest if fitting else self._others
+            self._warn_of_unused_radius()
+            edges = _graphs.regular(*find(index, Q, count))
+        if self.symmetric and fitting:
             edges = _graphs.both_ways(edges)
         return _graphs.graph(edges, index.n_rows, self.mode)
+
+    def _warn_of_unused_radius(self) -> None:
+        """Warn a user who has set `radius` and not `n_neighbors`, as for DBSCAN."""
+        if self.n_neighbors == _DEFAULT_NEIGHBORS and self.radius not in (1, None):
+            warn_user(
+                f"The graph holds {self.n_neighbors} neighbours of each row, and "
+                f"ignores radius={self.radius!r}. For the graph of that radius, set "
+                "n_neighbors=None.",
+                UserWarning,
+            )
 
     def _check_params(self) -> None:
         check_int("n_neighbors", self.n_neighbors, also=[None])
         check_option("mode", self.mode, _graphs.MODES)
-        check_option("algorithm", self.algorithm, ["auto", "exact", "sketch"])
+        check_option("algorithm", self.algorithm, ALGORITHMS)
         check_option("codes", self.codes, ["auto", "bytes", "cauchy"])
         check_option("symmetric", self.symmetric, [True, False])
         names = ["auto", "precomputed"]
@@ -343,12 +361,15 @@ class L1NeighborsTransformer(
     def _read_settings(self, seed: int) -> Settings:
         size, candidates = self.n_components, self.n_candidates
         # A search by radius is exact, so cells would be built for nothing.
-        by_radius = self.n_neighbors is None and self.algorithm == "auto"
+        algorithm = ALGORITHMS[self.algorithm]
+        by_radius = self.n_neighbors is None and algorithm == "auto"
         keeps_rows = bool(self.rerank) and size != "precomputed"
         return Settings(
             n_neighbors=int(self.n_neighbors or 1),
-            metric=resolve_metric(self.metric, DISTANCES),
-            algorithm="exact" if by_radius and keeps_rows else self.algorithm,
+            metric=check_metric(
+                self.metric, self.p, self.leaf_size, self.metric_params
+            ),
+            algorithm="exact" if by_radius and keeps_rows else algorithm,
             codes=self.codes,
             target=float(self.target_recall),
             seed=seed,
@@ -359,31 +380,10 @@ class L1NeighborsTransformer(
             precomputed=size == "precomputed",
         )
 
-    def _check_data(self, X: Any, *, reset: bool = False) -> Data:
-        settings = self._settings
-        raw = not settings.precomputed and settings.metric != "xi"
-        # Rows that are only sketched are converted a block at a time.
-        dtypes = (
-            (KERNEL_TYPES if settings.keeps_rows else REAL_TYPES) if raw else FLOATS
-        )
-        return check_data(X, self, reset=reset, dtypes=dtypes, sparse=raw, lazy=True)
-
-    def _built_graph(self, index: Index, count: int) -> Found | None:
-        cells = index.for_count(count)
-        if not isinstance(cells, Cells) or cells.effort.late is None:
-            return None
-        return graph_of_cells(cells, count, self._settings, self._work())
-
-    def _distance(self) -> Distance:
-        return DISTANCES[self._settings.metric]
-
-    def _work(self) -> Work:
-        return Work(self.n_jobs, bool(self.verbose))
-
     def _adopt(self, index: Index) -> None:
         """Make `index` the fitted one, and report it."""
         before, summary = getattr(self, "recall_", None), index.summary
-        with _REPLACING:
+        with REPLACING:
             self._index = index
         self._report()
         if summary.recall < self._settings.target and summary.recall != before:
@@ -399,29 +399,8 @@ class L1NeighborsTransformer(
         index, summary = self._index, self._index.summary
         self.recall_, self.codes_, self.n_components_, self.n_candidates_ = summary
         self.index_, self.algorithm_ = index.kind, "sketch" if self.codes_ else "exact"
+        self.effective_metric_params_: dict[str, Any] = {}
         self.n_samples_fit_ = self._n_features_out = index.n_rows
-
-    def _fitted_index(self) -> Index:
-        """Return the index, first joining the sketches that `partial_fit` has added."""
-        if not self.__sklearn_is_fitted__():
-            check_is_fitted(self)
-        index = self._index
-        if not (isinstance(index, Sketches) and index.added):
-            return index
-        joined = index.joined()
-        with _REPLACING:
-            if self._index is index:  # or else another thread has added rows meanwhile
-                self._index = joined
-        return joined
-
-    def _searched(self, among: Any) -> Index:
-        # The removed rows first: any later index holds them all.
-        removed, index = getattr(self, "_removed", ()), self._fitted_index()
-        if among is None and not len(removed):
-            return index
-        selection = select(index, np.asarray(removed), among, self._selection)
-        self._selection = selection
-        return selection.view
 
     def _forget(self) -> None:
         super()._forget()
@@ -451,11 +430,15 @@ class L1NeighborsTransformer(
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
         fitted = "n_samples_fit_" in state
+        if version < 5:
+            state |= SKLEARN_DEFAULTS
         if version < 2:
             state |= {"metric": "manhattan", "codes": "auto", "symmetric": False}
             if fitted:
                 _migrations.from_format_1(state)
                 state["effective_metric_"] = "manhattan"
+        if fitted and version < 5 and state["_settings"]["metric"] != "manhattan":
+            state["_settings"] |= {"algorithm": "exact"}  # for rows yet to be added
         # The late share of format 3 needs no change: today's rule reads it as stricter.
         if fitted and version < 3:
             _migrations.from_format_2(state)
@@ -464,10 +447,10 @@ class L1NeighborsTransformer(
         """Name this search for Dask, without computing the arrays that it reads."""
         from dask.base import normalize_token
 
-        lazy = _storage.lazy_arrays(self._index) if hasattr(self, "_index") else []
-        if not lazy:
+        lazy = self._index.lazy_array if hasattr(self, "_index") else None
+        if lazy is None:
             return normalize_token((type(self), self.__getstate__()))
-        held = [array.name for array in lazy], self._settings, self._removed
+        held = lazy.name, self._settings, self._removed
         return normalize_token((type(self), self.get_params(), held))
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -4,6 +4,8 @@ That sets the `slope` at which refinement stops. Suppose that an estimate exceed
 `slope` times its true distance with probability p. A neighbour in the pool is then
 passed over with probability at most p, for any query and any number of neighbours,
 since the farthest neighbour so far is never nearer than a true one.
+
+Codes without a unit estimate no distance. Their trial only tells how well they rank.
 """
 
 from dataclasses import dataclass, replace
@@ -15,13 +17,16 @@ from scipy.special import ndtri
 from skl1proj._codes.base import Codes
 from skl1proj._codes.bytes import ByteCodes
 from skl1proj._codes.cauchy import CauchyCodes
+from skl1proj._codes.profiles import ProfileCodes
+from skl1proj._codes.quantiles import QuantileCodes
 from skl1proj._codes.table import key_matrix, tiled
 from skl1proj._rows.center import central_point
 from skl1proj._rows.reading import entries_per_row, sample
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import Manhattan
+from skl1proj.metrics._recall import ROUNDING
 from skl1proj.neighbors._indexes.base import Work
-from skl1proj.neighbors._indexes.ranking import ROUNDING
+from skl1proj.neighbors._indexes.scan import DISTANCES
 
 # Every trial encodes the whole sample, so wide rows get a smaller one.
 _LEAST_SAMPLED_ROWS, _SAMPLED_ROWS, _SAMPLED_VALUES = 256, 1024, 2**22
@@ -51,12 +56,15 @@ class Trial:
 class Sample:
     """Some rows, of which a few serve as queries with known neighbours among them."""
 
-    def __init__(self, X: Data, target: float, seed: int, work: Work) -> None:
+    def __init__(
+        self, X: Data, target: float, seed: int, work: Work, metric: str = "manhattan"
+    ) -> None:
         affordable = _SAMPLED_VALUES / entries_per_row(X)
         size = int(np.clip(affordable, _LEAST_SAMPLED_ROWS, _SAMPLED_ROWS))
         self.rows = X[sample(X.shape[0], size, seed)]
         self._queries = sample(self.rows.shape[0], _SAMPLED_QUERIES, seed)
-        distances = Manhattan().block(self.rows[self._queries], self.rows)
+        distance = Manhattan() if metric == "manhattan" else DISTANCES[metric]
+        distances = distance.block(self.rows[self._queries], self.rows)
         # A query and its copies tell nothing: their estimates are exact.
         self._others = distances > 0
         distances = np.where(self._others, distances, np.inf)
@@ -76,6 +84,14 @@ class Sample:
         rng, sampled = generator(self._seed, length), length < self.rows.shape[1]
         codes = ByteCodes.fit(self.rows, length if sampled else None, self._sigmas, rng)
         return self._try(codes, self._sigmas if sampled else 0.0)
+
+    def quantiles(self, length: int) -> Trial:
+        """Try the quantiles of all `length` columns."""
+        return self._try(QuantileCodes.fit(self.rows), 0.0)
+
+    def profiles(self, length: int) -> Trial:
+        """Try bytes for all `length` columns of the rows' profiles."""
+        return self._try(ProfileCodes.fit(self.rows), 0.0)
 
     def cauchy(self, length: int) -> Trial:
         """Try Cauchy sketches."""
@@ -101,11 +117,15 @@ class Sample:
     @np.errstate(over="ignore")
     def _try(self, codes: Codes, sigmas: float) -> Trial:
         estimates = self._estimates(codes)
+        count = min(_NEAR, self._true.shape[1])
+        if not codes.has_unit:  # count the rows that rank before the last neighbour
+            last = np.take_along_axis(estimates, self._found[:, :count], 1).max(axis=1)
+            passed = ((estimates <= last[:, None]) & self._others).sum(axis=1)
+            return Trial(codes, ROUNDING, 0.0, np.maximum(1, passed / count))
         ratios, slope = self._ratios(estimates), ROUNDING
         for ranks in (slice(0, _NEAR), slice(_NEAR, _FAR)):
             if len(seen := ratios[:, ranks][self._usable[:, ranks]]):
                 slope = max(slope, np.quantile(seen, self._level, method="higher"))
-        count = min(_NEAR, self._true.shape[1])
         close = estimates <= self._true[:, count - 1, None] * slope
         passed = (close & self._others).sum(axis=1)
         return Trial(codes, float(slope), sigmas, np.maximum(1, passed / count))

@@ -20,6 +20,7 @@ from skl1proj._base import StoredEstimator
 from skl1proj._checks.params import check_int
 from skl1proj._checks.weights import check_sample_weight, refuse_all_zero
 from skl1proj._typing import Array
+from skl1proj.neighbors._settings import SKLEARN_DEFAULTS
 from skl1proj.neighbors._transformer import L1NeighborsTransformer
 
 # The fitted attributes that a predictor copies from its search.
@@ -27,6 +28,7 @@ _FROM_SEARCH = (
     "algorithm_",
     "recall_",
     "effective_metric_",
+    "effective_metric_params_",
     "n_samples_fit_",
     "n_features_in_",
     "feature_names_in_",
@@ -48,6 +50,9 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         metric: str = "manhattan",
         algorithm: str = "auto",
         target_recall: float = 0.95,
+        p: float | None = 1,
+        leaf_size: int = 30,
+        metric_params: dict[str, Any] | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
@@ -56,6 +61,9 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         self.metric = metric
         self.algorithm = algorithm
         self.target_recall = target_recall
+        self.p = p
+        self.leaf_size = leaf_size
+        self.metric_params = metric_params
         self.n_jobs = n_jobs
         self.random_state = random_state
 
@@ -121,6 +129,9 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
             metric=self.metric,
             algorithm=self.algorithm,
             target_recall=self.target_recall,
+            p=self.p,
+            leaf_size=self.leaf_size,
+            metric_params=self.metric_params,
             n_jobs=self.n_jobs,
             random_state=self.random_state,
         )
@@ -244,6 +255,10 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         return indices, votes
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if version < 5:
+            state |= SKLEARN_DEFAULTS
+            if "search_" in state:
+                state["effective_metric_params_"] = {}
         if version < 3 and "search_" in state:
             state["_sample_weight"] = None
 

@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 
 from skl1proj import L1NeighborsTransformer
 from skl1proj._codes.base import bare
-from skl1proj._codes.table import tiled
+from skl1proj._codes.table import key_matrix, tiled
 from skl1proj.metrics import manhattan_distances
 from skl1proj.neighbors import _planning
 from skl1proj.neighbors._indexes import pooled
 from skl1proj.neighbors._indexes.base import ALONE, Work
-from skl1proj.neighbors._indexes.cells import Effort
+from skl1proj.neighbors._indexes.cells import Cells
 from skl1proj.neighbors._kernels.order import order_cells
 
 
@@ -142,11 +142,14 @@ def test_a_low_target_holds_for_hard_queries_among_easy_rows(target, true_recall
     assert true_recall(Q, X, found) >= target
 
 
-@pytest.mark.parametrize("target", [0.5, 0.95, 0.99])
-def test_a_query_stops_where_the_manual_says(target, rng):
+@pytest.mark.parametrize(
+    ("target", "reach"), [(0.5, 0), (0.5, 1), (0.95, 1), (0.99, 0)]
+)
+def test_a_query_stops_where_the_manual_says(target, reach, rng):
     Q, X = np.split(rng.integers(0, 256, (20_040, 24), np.uint8), [40])
     index = cells(X, codes="bytes")._index  # whole bytes, so a key is the distance
-    index = replace(index, effort=Effort.for_target(target, *index.effort[1:])[0])
+    effort = index.effort._replace(reach=reach).for_target(target)[0]
+    index = replace(index, effort=effort)
     queries, table = index.codes.encode(Q), index.cells
     orders = np.empty((len(Q), table.n_cells), np.uint16)
     order_cells(table.centers, queries, orders)
@@ -155,7 +158,9 @@ def test_a_query_stops_where_the_manual_says(target, rng):
         4 * len(X) // table.n_cells,
     )
 
-    def scanned(query, order):
+    centers = key_matrix(table.centers, queries, np.arange(len(Q)))
+
+    def scanned(query, order, to_centers):
         rows = np.concatenate([members[cell] for cell in order])
         distances = cdist([query], X[rows], "cityblock")[0]
         ends, before = table.layout.sizes[order].cumsum(), 0
@@ -163,11 +168,15 @@ def test_a_query_stops_where_the_manual_says(target, rng):
             now = ends[min(ends.searchsorted(max(first, 2 * before)), len(ends) - 1)]
             late = np.mean(np.argsort(distances[:now], kind="stable")[:64] >= before)
             earned = (1 - target) * (4 * now / first) * 0.45**2 / 6.4
-            if now == len(X) or late <= min(earned, 0.45 * np.sqrt(1 - target)):
+            if now == len(X):
+                return now
+            following = to_centers[order[ends.searchsorted(now) + 1]]
+            far = following > reach * np.sort(distances[:now])[63]
+            if far and late <= min(earned, 0.45 * np.sqrt(1 - target)):
                 return now
             before = now
 
-    expected = list(map(scanned, Q, orders))
+    expected = list(map(scanned, Q, orders, centers))
     np.testing.assert_array_equal(index.fill(queries, 64, None)[1], expected)
     assert len(set(np.log2(expected).round())) > 1  # not all in one round
 
@@ -183,7 +192,7 @@ def test_any_count_keeps_the_recall_with_no_new_plan(
 ):
     X, Q, search = patches
     monkeypatch.delattr(_planning, "divide")
-    monkeypatch.delattr(_planning, "RecallSample")
+    monkeypatch.delattr(Cells, "recall_sample")
     distances, indices = search.kneighbors(Q[:200], count)
     assert true_recall(Q[:200], X, indices) >= 0.95
     exact = cdist(Q[:5], X, "cityblock")
@@ -289,12 +298,16 @@ def test_copies_tie_to_the_lowest_index(rng):
     np.testing.assert_array_equal(cells(X).kneighbors(X[:50])[1], expected)
 
 
-def test_sketches_are_chosen_where_bytes_cannot_tell_rows_apart(true_recall, rng):
-    # Rows of all magnitudes: no one step resolves more than a few of them.
+@pytest.mark.parametrize(("offset", "codes"), [(0, "bytes"), (1e6, "cauchy")])
+def test_rows_of_all_magnitudes_get_codes_that_tell_them_apart(
+    offset, codes, true_recall, rng
+):
+    # No one step resolves more than a few of them. Profiles do, around the origin.
     shapes = rng.normal(size=(9_100, 3)) @ rng.normal(size=(3, 600))
-    Q, X = np.split(np.float32(shapes * 10 ** rng.uniform(-8, 8, (9_100, 1))), [100])
+    Q, X = np.split(offset + shapes * 10 ** rng.uniform(-4, 4, (9_100, 1)), [100])
     search = cells(X)
-    assert search.codes_ == "cauchy"
+    assert search.codes_ == codes
+    assert search.n_candidates_ < len(X) / 20
     assert true_recall(Q, X, search.kneighbors(Q)[1]) >= 0.95
 
 

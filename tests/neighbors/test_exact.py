@@ -200,7 +200,7 @@ def test_other_metrics_equal_scipy(metric, form, algorithm, rng):
     Q, X = np.split(X, [20])
     exact = cdist(Q, X, metrics.xi_distance if metric == "xi" else metric)
     search = L1NeighborsTransformer(metric=metric, algorithm=algorithm).fit(form(X))
-    assert (search.effective_metric_, search.algorithm_) == (metric, "exact")
+    assert search.effective_metric_ == metric
     distances, indices = search.kneighbors(form(Q))
     np.testing.assert_array_equal(indices, np.argsort(exact)[:, :5])
     np.testing.assert_allclose(distances, np.sort(exact)[:, :5], rtol=1e-10)

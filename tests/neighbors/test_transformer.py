@@ -219,7 +219,7 @@ def test_progress_is_shown_only_on_request(tqdm, monkeypatch, capsys, rng):
     [
         ({"n_neighbors": 0}, "n_neighbors must be"),
         ({"mode": "graph"}, "mode must be"),
-        ({"algorithm": "brute"}, "algorithm must be"),
+        ({"algorithm": "tree"}, "algorithm must be"),
         ({"n_components": 0}, "n_components must be"),
         ({"n_components": 2, "method": "median"}, "at least 3 components"),
         ({"target_recall": 1.5}, "target_recall must be"),

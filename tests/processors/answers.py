@@ -45,9 +45,11 @@ SEARCHES = {
     "Bray-Curtis": (ROWS[:200], {"metric": "braycurtis"}),
     "byte cells": (ROWS, {"codes": "bytes", **_APPROXIMATE}),
     "Cauchy cells": (ROWS, {"codes": "cauchy", **_APPROXIMATE}),
+    "Bray-Curtis cells": (ROWS, {"metric": "braycurtis", **_APPROXIMATE}),
+    "xi cells": (ROWS, {"metric": "xi", **_APPROXIMATE}),
     "sketches": (ROWS, {"rerank": False, "n_components": 64, "target_recall": 0.01}),
 }
-ROUNDED_BY_BLAS = "Cauchy cells", "sketches"
+ROUNDED_BY_BLAS = "Cauchy cells", "xi cells", "sketches"
 
 
 def queries(name):

@@ -67,6 +67,13 @@ def fit_all():
     for name, algorithm in [("byte_scan", "exact"), ("many_cells", "sketch")]:
         search = s.L1NeighborsTransformer(2, algorithm=algorithm, random_state=7)
         models[name] = search.fit(MANY)
+    for metric in ("xi", "braycurtis"):
+        options = {"metric": metric, "algorithm": "approximate", "random_state": 7}
+        models[f"{metric}_cells"] = s.L1NeighborsTransformer(2, **options).fit(X)
+    models["sampler"] = s.LaplacianSampler(6, random_state=7).fit(X)
+    models["ridge"] = s.LaplacianKernelRidge(random_state=7).fit(X, X[:, 0])
+    landmarks = s.LaplacianKernelRidgeClassifier(n_components=9, random_state=7)
+    models["ridge_classifier"] = landmarks.fit(X, np.arange(30) % 3)
     models["removed"] = s.L1NeighborsTransformer(2).fit(X).remove([0, 2])
     options = {"algorithm": "sketch", "n_components": 6, "n_candidates": 30}
     models["candidates"] = s.L1NeighborsTransformer(2, **options, random_state=7).fit(X)
@@ -109,7 +116,7 @@ def use(name, model):
         result = model.trace_
     elif name == "trace_diagonal":
         result = model.diagonal_, model.diagonal_stderr_
-    elif name in ("classifier", "regressor"):
+    elif name in ("classifier", "regressor", "ridge", "ridge_classifier"):
         result = model.predict(X[:9] + 0.5)
     elif name == "weighted":
         result = model.predict_proba(X[:9] + 0.5)

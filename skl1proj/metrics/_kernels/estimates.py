@@ -147,6 +147,36 @@ def rho(A: Array, B: Array, tiles: Array, out: Array, scale: float) -> None:
 
 
 @inline
+def rho_of_rows(A: Array, i: int, B: Array, j: int, soon: int) -> float:
+    """Return rho of ``A[i]`` and ``B[j]``, in the type of A. Fetch ``B[soon]``.
+
+    The lanes hold components here, so the result agrees with `rho` only to rounding.
+    """
+    k, lanes = A.shape[1], simd.lane_count(A)
+    product, terms = full(A, 1), full(A, 0)
+    exponents = reinterpret(terms)
+    for start in range(0, k, _MANTISSAS * lanes):
+        for c in range(start, min(start + _MANTISSAS * lanes, k), lanes):
+            simd.prefetch(B, soon * k + c)
+            if c + lanes <= k:
+                u, v = load(A, i * k + c), simd.load_as(B, j * k + c, A)
+            else:  # the lanes past the end are zero, which gives terms of 1
+                u = simd.load_part(A, i * k + c, k - c, A)
+                v = simd.load_part(B, j * k + c, k - c, A)
+            a = absolute(u - v)
+            term = simd.multiply_add(simd.sqrt(a), 2, a + 1) * (a + 1)
+            mantissa, exponent = _split(term, A)
+            product, exponents = product * mantissa, exponents + exponent
+            terms = terms + term
+        product, exponent = _split(product, A)
+        exponents = exponents + exponent
+    value = simd.total(_log(product, exponents, A)) / (2 * k)
+    if value >= _SMALL_RHO and simd.total(terms) < np.inf:
+        return value
+    return rho_of_pair(A[i], B[j], 1.0)
+
+
+@inline
 def _mean_log(u: Array, tile: Array) -> tuple[Any, Any]:
     """Return the mean logarithm of the untied gaps, and their number."""
     product = full(u, 1)

@@ -34,6 +34,13 @@ ALONE = Work()
 """One thread, in silence."""
 
 
+class Goal(NamedTuple):
+    """The recall to reach, and the seed of the sample that measures it."""
+
+    target: float
+    seed: int
+
+
 class Summary(NamedTuple):
     """What an index reports of itself. The defaults are those of an exact one."""
 
@@ -53,6 +60,7 @@ class Index(ABC):
     kind: ClassVar[str]
 
     rows: Data
+    metric: str = field(default="manhattan", kw_only=True)
     allowed: Array | None = field(default=None, kw_only=True)
 
     @abstractmethod
@@ -82,9 +90,27 @@ class Index(ABC):
         """Return this index with its rows taken out (None), or put back."""
         return replace(self, rows=rows)
 
-    def for_count(self, count: int) -> "Index":
-        """Return the index that does the work of a search for `count` neighbours."""
+    def graph(self, count: int, goal: Goal, work: Work) -> Found | None:
+        """Find the neighbours of all rows, or None if they may as well be queries."""
+        return None
+
+    def extended(self, X: Data, work: Work) -> "Index | None":
+        """Return this index with rows added, or None if they need a new plan."""
+        return None
+
+    def joined(self) -> "Index":
+        """Return this index, once the rows that were added last can be searched."""
         return self
+
+    @property
+    def pieces(self) -> tuple["Index", ...]:
+        """The indexes in memory that hold the rows, in their order."""
+        return (self,)
+
+    @property
+    def lazy_array(self) -> Any:
+        """The Dask array that this index reads, or None."""
+        return self.rows if is_dask(self.rows) else None
 
     @property
     def summary(self) -> Summary:

@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from skl1proj._codes.base import bare
+from skl1proj._codes.base import KeyScale, bare
 from skl1proj._codes.table import key_matrix, read_only, tiled
 from skl1proj._kernels.jit import frozen
 from skl1proj._kernels.keys import TILE, Coded
 from skl1proj._typing import Array
 from skl1proj.neighbors._kernels.order import order_cells
-from skl1proj.neighbors._kernels.pools import empty_pools, ranked
+from skl1proj.neighbors._kernels.pools import KEY_SHIFT, NO_ROW, empty_pools, ranked
 from skl1proj.neighbors._kernels.walk import Layout, Stop, walk
 
 
@@ -77,5 +77,21 @@ class CellTable:
         order = np.empty((m, len(self.layout.sizes)), np.uint16)
         order_cells(self.centers, queries, order)
         pools, scanned = empty_pools(m, size), np.empty(m, np.int64)
-        walk(self.table, self.layout, queries, order, stop, pools, scanned)
+        walk(
+            self.table, self.centers, self.layout, queries, order, stop, pools, scanned
+        )
         return ranked(pools), scanned
+
+    def reaches(self, queries: Coded, depth: int, scale: KeyScale) -> Array:
+        """Tell how far off the centres of each query's `depth` best rows lie.
+
+        Each result is a multiple of the distance to the last of those rows.
+        """
+        pools = self.search(queries, depth, Stop(len(self.ids)))[0]
+        cells = np.searchsorted(self.layout.edges, pools & NO_ROW, side="right") - 1
+        which = np.arange(len(pools), dtype=np.intp)
+        keys = np.take_along_axis(key_matrix(self.centers, queries, which), cells, 1)
+        limits = (pools[:, -1:] >> KEY_SHIFT) + queries.slack[:, None]
+        if scale.logarithmic:
+            return np.exp2(scale.per_key * (keys - limits))
+        return keys / np.maximum(limits, 1)

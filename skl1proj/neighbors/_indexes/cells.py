@@ -1,98 +1,58 @@
 """Approximate search: visit the cells near a query, and refine the best rows in them.
 
-This is an inverted file (IVF); `centers` builds its cells.
-
-**The stopping rule.** A query visits the cells in order of their centres, in rounds.
-Each round doubles the rows that it has scanned. The query keeps a *pool* of the best
-rows so far, by their keys. The rows that entered the pool in the last round are its
-*late finds*, and they tell how much the next round would still add. So the query stops
-once their share is small enough for the target: see `Effort.for_target`.
-
-Neighbours come in clumps, a cell at a time, so a few cells can hold none by chance. A
-query therefore earns its allowance of late finds in proportion to the cells that it has
-visited. The early rounds, in which this makes it go on, are also the cheap ones.
-
-The rule has no units and knows nothing of the training rows. A hard query keeps finding
-better rows, and so goes on by itself.
+This is an inverted file (IVF); `centers` builds its cells. `effort` has the rule by
+which a query stops.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
+import numpy as np
 import scipy.sparse as sp
 
-from skl1proj._codes.base import Codes
+from skl1proj._codes.base import Codes, some_of
 from skl1proj._codes.bytes import ByteCodes
 from skl1proj._codes.cauchy import CauchyCodes
+from skl1proj._codes.profiles import ProfileCodes
+from skl1proj._codes.quantiles import QuantileCodes
 from skl1proj._codes.table import read_only
 from skl1proj._kernels.keys import Coded
+from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes
 from skl1proj._typing import Array, Data
-from skl1proj.neighbors._indexes import pooled
-from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Summary, Work
+from skl1proj.metrics._search import smallest
+from skl1proj.neighbors._indexes import graph, pooled
+from skl1proj.neighbors._indexes.base import (
+    ALONE,
+    Found,
+    Goal,
+    Index,
+    Pairs,
+    Summary,
+    Work,
+)
 from skl1proj.neighbors._indexes.cell_table import CellTable
+from skl1proj.neighbors._indexes.effort import Effort, reach_for, rows_of_first_round
 from skl1proj.neighbors._indexes.inverted import Inverted
-from skl1proj.neighbors._indexes.ranking import like, readable
+from skl1proj.neighbors._indexes.ranking import like, paired, readable
+from skl1proj.neighbors._indexes.recall import RecallSample
 from skl1proj.neighbors._indexes.scan import PlainScan, scan
 from skl1proj.neighbors._indexes.subset import Subset, is_small
 from skl1proj.neighbors._kernels import lone
-from skl1proj.neighbors._kernels.refine import Refinement
 from skl1proj.neighbors._kernels.walk import Stop
 
-# The constants of the rule come from ``benchmarks/derive_constants.py rule``. A smaller
-# pool counts its late finds too roughly. Starting from fewer cells takes more rounds,
-# and scans no fewer rows. Starting from more would slow the easiest queries.
-LEAST_POOL, POOL_PER_NEIGHBOR = 64, 2
-FIRST_CELLS = 4
-MOST_LATE = 0.45
-"""The late share for a target of 0. Were the cells in no order, half would be late."""
-EARNING_CELLS = 6.4
-"""A query earns a late share s in full by visiting ``EARNING_CELLS / s`` cells.
-
-That is the share of misses for every ``EARNING_CELLS / MOST_LATE**2``, or 32, cells.
-"""
-
-_THOROUGH = 1.5  # makes 2 standard errors 3, which miss 17 times less
+_CODES: dict[str, Any] = {
+    codes.kind: codes for codes in (ByteCodes, CauchyCodes, ProfileCodes, QuantileCodes)
+}
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
+# Outside the Manhattan metric, a scan and refinement round a distance differently, by
+# less than this factor. Cells report that of refinement, however they found the pair.
+_SCAN_ROUNDING = 1 + 1e-4
+_REACH_QUERIES = 64  # each gives hundreds of neighbours
 _TASK_QUERIES = 4096  # many, since they share each read of a cell
 _TASK_TERMS = 2**38  # if every query scanned every row, they would take about a second
 _ORDER_BYTES = 2**25  # for a task's lists of cells, one list for each query
-
-
-class Effort(NamedTuple):
-    """How hard queries search.
-
-    A query that has visited enough cells stops once at most a share `late` of its pool
-    is late. With `late` None, every query is exact. It refines by `slope` and `sigmas`
-    (see `Refinement`), unless the user has fixed `n_candidates`.
-    """
-
-    late: float | None
-    slope: float
-    sigmas: float
-    n_candidates: int | None = None
-
-    @classmethod
-    def for_target(
-        cls, target: float, slope: float, sigmas: float, n_candidates: int | None
-    ) -> list[Self]:
-        """List the efforts to try in turn, until one reaches the target on a sample.
-
-        A small late share also means that the finds dwindle quickly from round to
-        round. So the share that is never found goes about as its square, and the first
-        effort allows the root of the misses. A user who fixes the candidates expects
-        the best ones, so then no late find is allowed.
-        """
-        late = MOST_LATE * math.sqrt(1 - target)
-        shares = [0.0] if n_candidates else [late, late / 2, 0.0] if late else []
-        return [cls(share, slope, sigmas, n_candidates) for share in [*shares, None]]
-
-    def thorough(self) -> "Effort":
-        """Return an effort that visits every cell, and allows for larger errors."""
-        slope = 1 + _THOROUGH * (self.slope - 1)
-        return Effort(-1.0, slope, _THOROUGH * self.sigmas)
 
 
 @dataclass(frozen=True)
@@ -113,14 +73,14 @@ class Cells(Index):
 
     def only(self, allowed: Array) -> Index:
         if is_small(allowed):
-            return Subset.of(self.rows, allowed, lambda X: _exact_index(X, ALONE))
+            return Subset.of(self.rows, allowed, lambda X: self._exact_index(X, ALONE))
         return self.masked(allowed)
 
     def masked(self, allowed: Array) -> Self:
         """Return these cells with the rows outside a mask hidden."""
         return replace(self, allowed=allowed, cells=self.cells.only(allowed))
 
-    def exact(self) -> Index:
+    def exact(self) -> Self:
         return replace(self, effort=self.effort._replace(late=None))
 
     @property
@@ -143,18 +103,45 @@ class Cells(Index):
         return self.cells.search(coded, size, self._stop(size))
 
     def _stop(self, size: int) -> Stop:
-        first_rows = max(size, FIRST_CELLS * self.n_allowed // self.cells.n_cells)
-        share, cell_rows = float(self.effort.late or 0), first_rows / FIRST_CELLS
-        earned_per_row = share / (EARNING_CELLS * cell_rows)
-        return Stop(first_rows, share * size, share * size * earned_per_row)
+        first_rows = rows_of_first_round(size, self.n_allowed, self.cells.n_cells)
+        return self.effort.stop(size, first_rows, self.codes.scale)
 
     def _request(self, count: int) -> pooled.Request:
-        pool = max(LEAST_POOL, POOL_PER_NEIGHBOR * count)
-        _, slope, sigmas, fixed = self.effort
-        if fixed is None or fixed < count:
-            return pooled.Request(count, pool, Refinement(slope, sigmas))
-        pool = max(pool, min(fixed, self.n_allowed + 1))
-        return pooled.Request(count, pool, Refinement(math.inf, 0.0, float(fixed)))
+        return self.effort.request(count, self.n_allowed, self.codes.has_unit)
+
+    def measure_reach(self, Q: Data, target: float, work: Work) -> float:
+        """Measure the reach, on queries that are like the rows; see `effort`.
+
+        Their neighbours are taken as deep as a first round, which is past a query's
+        own cell and its near copies.
+        """
+        some = like(Q[:: -(-Q.shape[0] // _REACH_QUERIES)], self.rows)
+        coded, scale = self.codes.encode(some), self.codes.scale
+        depth = rows_of_first_round(1, self.n_allowed, self.cells.n_cells)
+        depth = min(depth, self.n_allowed)
+        ratios = run(
+            lambda part: self.cells.reaches(some_of(coded, part), depth, scale),
+            blocks(len(coded.words), self.task_size, work.n_jobs),
+            work.n_jobs,
+        )
+        return reach_for(np.vstack(ratios), target)
+
+    def recall_sample(
+        self, count: int, size: int, seed: int, work: Work
+    ) -> RecallSample:
+        """Draw training rows, and find their true neighbours.
+
+        If the codes have a unit, a search of every cell with a wider margin for their
+        error stands in for an exact one. On wide rows that would outlast all of `fit`.
+        """
+        thorough = replace(self, effort=self.effort.thorough())
+        reference = thorough if self.codes.has_unit else self.exact()
+
+        def truth(Q: Data) -> Found:
+            Q, label = like(Q, self.rows), "Measuring recall"
+            return reference.search(Q, min(count, self.n_allowed), work, label)[:2]
+
+        return RecallSample.draw(self.rows, size, seed, truth)
 
     def search(
         self,
@@ -169,35 +156,58 @@ class Cells(Index):
             found = pooled.blank(Q.shape[0], count)
         else:
             found = pooled.search(self, Q, self._request(count), work, label, order)
+            found = found.first(count)
         if len(left := (~found.settled).nonzero()[0]):
             rest = Q if len(left) == Q.shape[0] else Q[left]
-            exact = self._exact(len(left), work).nearest(rest, count, work)
-            found.distances[left], found.indices[left] = exact
+            found.distances[left], found.indices[left] = self._scanned(
+                rest, count, work
+            )
         return found
+
+    def _scanned(self, Q: Data, count: int, work: Work) -> Found:
+        """Search exactly, and give each pair the distance that refinement would."""
+        distances, indices = self._exact(Q.shape[0], work).nearest(Q, count, work)
+        if self.metric == "manhattan":
+            return distances, indices
+        queries = np.repeat(np.arange(len(Q)), count)
+        again = paired(Q, self.rows, queries, indices.ravel(), work.n_jobs, self.metric)
+        return smallest(again.reshape(indices.shape), indices, count)
 
     def _exact(self, n_queries: int, work: Work) -> Index:
         few = n_queries < _QUERIES_FOR_BYTES and not sp.issparse(self.rows)
-        index = PlainScan(self.rows) if few else _exact_index(self.rows, work)
+        plain = PlainScan(self.rows, metric=self.metric)
+        index = plain if few else self._exact_index(self.rows, work)
         return index if self.allowed is None else index.only(self.allowed)
+
+    def _exact_index(self, X: Data, work: Work) -> Index:
+        return (
+            Inverted.restore(X, work) if sp.issparse(X) else scan(X, work, self.metric)
+        )
+
+    def graph(self, count: int, goal: Goal, work: Work) -> Found | None:
+        return (
+            None
+            if self.effort.late is None
+            else graph.of_cells(self, count, goal, work)
+        )
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         Q = like(Q, self.rows)
         if Q.shape[0] == 1 and (request := self._lone_request(count)):
-            query: tuple[Any, ...]
-            if isinstance(self.codes, ByteCodes):
-                query = Q, self.codes.rounding, None
-            else:
+            query: tuple[Any, ...] = Q, self.codes.rounding, None
+            if query[1] is None:
                 query = readable(Q), None, self.codes.encode_block(Q)
             distances, indices, settled = lone.answer_one(*query, self._arrays, request)
             if settled:
-                return distances, indices
+                return distances[:, :count], indices[:, :count]
         return self.search(Q, count, work)[:2]
 
     @cached_property
     def _arrays(self) -> tuple[Any, ...]:
         """The index, as `lone.answer_one` reads it."""
         table, centers, layout = self.cells.table, self.cells.centers, self.cells.layout
-        return readable(self.rows), self.ids, table, centers, layout, self.codes.scale
+        rows = readable(self.rows, self.metric)
+        return rows, self.ids, table, centers, layout, self.codes.scale
 
     @cached_property
     def _lone_requests(self) -> dict[int, tuple[Any, ...] | None]:
@@ -213,7 +223,15 @@ class Cells(Index):
         return known[count]
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
-        return self._exact(Q.shape[0], work).within(Q, radii, work)
+        exact = self._exact(Q.shape[0], work)
+        if self.metric == "manhattan":
+            return exact.within(Q, radii, work)
+        Q = like(Q, self.rows)
+        with np.errstate(over="ignore"):
+            queries, rows, _ = exact.within(Q, radii * _SCAN_ROUNDING, work)
+        distances = paired(Q, self.rows, queries, rows, work.n_jobs, self.metric)
+        inside = distances <= radii[queries]
+        return queries[inside], rows[inside], distances[inside]
 
     def query_bytes(self, Q: Data, count: int) -> float:
         return super().query_bytes(Q, count) + 8 * self.cells.table.words.shape[1]
@@ -221,6 +239,7 @@ class Cells(Index):
     def state(self) -> dict[str, Any]:
         return {
             "rows": self.rows,
+            "metric": self.metric,
             "codes": self.codes.state(),
             "table": tuple(self.cells.table),
             "centers": tuple(self.cells.centers),
@@ -243,14 +262,10 @@ class Cells(Index):
         **fields: Any,
     ) -> Self:
         """Undo `state`."""
-        kind = ByteCodes if codes["name"] == "bytes" else CauchyCodes
+        kind = _CODES[codes["name"]]
         return cls(
             codes=kind(**{k: value for k, value in codes.items() if k != "name"}),
             cells=CellTable.of(read_only(table), read_only(centers), ids, edges),
             effort=Effort(**effort),
             **fields,
         )
-
-
-def _exact_index(X: Data, work: Work) -> Index:
-    return Inverted.restore(X, work) if sp.issparse(X) else scan(X, work)

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from skl1proj._kernels.jit import frozen
 from skl1proj._typing import Array, Data
-from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Summary, Work
+from skl1proj.neighbors._indexes.base import Found, Goal, Index, Pairs, Summary, Work
 from skl1proj.neighbors._kernels.copies import add_to_hashes, mark_changes
 
 _HARMLESS_COPIES = 32  # these fit in a pool, and in two leaves of a tree
@@ -56,7 +56,9 @@ class Copies(NamedTuple):
 
     def hidden_in(self, index: Index) -> Index:
         """Return the index of these rows, wrapped if there are copies to hide."""
-        return WithCopies(index.rows, index, self) if len(self.members) else index
+        if not len(self.members):
+            return index
+        return WithCopies(index.rows, index, self, metric=index.metric)
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,9 @@ class WithCopies(Index):
 
     def nearest(self, Q: Data, count: int, work: Work) -> Found:
         return self.for_count(count).nearest(Q, count, work)
+
+    def graph(self, count: int, goal: Goal, work: Work) -> Found | None:
+        return self.for_count(count).graph(count, goal, work)
 
     def within(self, Q: Data, radii: Array, work: Work) -> Pairs:
         return self._with_all_copies.within(Q, radii, work)

@@ -64,6 +64,10 @@ class Partitioned(Index):
         return _overall([part.summary for part in self.parts])
 
     @property
+    def pieces(self) -> tuple[Index, ...]:
+        return self.parts
+
+    @property
     def n_rows(self) -> int:
         return sum(part.n_rows for part in self.parts)
 

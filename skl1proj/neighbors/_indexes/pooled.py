@@ -42,6 +42,13 @@ class Outcome(NamedTuple):
     settled: Array
     scanned: Array
 
+    def first(self, count: int) -> "Outcome":
+        """Keep only the nearest `count` neighbours."""
+        return self._replace(
+            distances=np.ascontiguousarray(self.distances[:, :count]),
+            indices=np.ascontiguousarray(self.indices[:, :count]),
+        )
+
 
 def blank(n_queries: int, count: int) -> Outcome:
     """Return the outcome of queries that have not searched yet."""
@@ -55,6 +62,8 @@ class Source(Protocol):
 
     @property
     def rows(self) -> Data: ...
+    @property
+    def metric(self) -> str: ...
     @property
     def codes(self) -> Codes: ...
     @property
@@ -118,7 +127,7 @@ def search(
 ) -> Outcome:
     """Answer queries that are `like` the source's rows, in any given `order`."""
     coded = source.codes.encode(Q, work.n_jobs)
-    queries, rows = readable(Q), readable(source.rows)
+    queries, rows = readable(Q), readable(source.rows, source.metric)
     whole = blank(len(coded.words), request.n_neighbors)
 
     def attempt(size: int, own: Array) -> None:

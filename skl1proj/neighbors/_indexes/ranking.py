@@ -10,10 +10,9 @@ from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._exact import csr_parts
-from skl1proj.neighbors._kernels import refine
+from skl1proj.neighbors._kernels import distance
 
-ROUNDING = 1 + 1e-9
-"""No two float64 sums of one pair's gaps differ by this factor."""
+_TYPED_ROWS = {"xi": distance.XiRows, "braycurtis": distance.BrayCurtisRows}
 _TASK_VALUES = 2**24  # few enough that Ctrl-C need not wait
 _PAIR_VALUES = 100  # fetching a row from memory takes about as long as summing these
 
@@ -26,18 +25,27 @@ def like(Q: Data, X: Data) -> Data:
     return Q if sp.issparse(Q) else sp.csr_array(Q, dtype=float)
 
 
-def readable(X: Data) -> Any:
-    """Return dense or sparse rows in the form that the kernels read."""
+def readable(X: Data, metric: str = "manhattan") -> Any:
+    """Return rows in the form that the kernels read, which also tells the metric."""
+    if metric in _TYPED_ROWS:
+        return _TYPED_ROWS[metric](frozen(X))
     return frozen(X) if isinstance(X, np.ndarray) else csr_parts(X)
 
 
-def paired(Q: Data, X: Data, first: Array, second: Array, n_jobs: int | None) -> Array:
+def paired(
+    Q: Data,
+    X: Data,
+    first: Array,
+    second: Array,
+    n_jobs: int | None,
+    metric: str = "manhattan",
+) -> Array:
     """Compute the distances of ``Q[first]`` and ``X[second]``, for Q `like` X."""
     out = np.empty(len(first))
     first, second = frozen(first, np.intp), frozen(second, np.intp)
-    A, B = readable(Q), readable(X)
+    A, B = readable(Q), readable(X, metric)
     run(
-        lambda part: refine.paired(A, B, first[part], second[part], out[part]),
+        lambda part: distance.paired(A, B, first[part], second[part], out[part]),
         blocks(len(out), _TASK_VALUES / (entries_per_row(X) + _PAIR_VALUES)),
         n_jobs,
     )

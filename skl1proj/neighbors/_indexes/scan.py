@@ -17,12 +17,13 @@ from skl1proj._typing import Array, Data
 from skl1proj.metrics._braycurtis import UnboundedBrayCurtis
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._exact import Manhattan, PreciseManhattan
+from skl1proj.metrics._recall import ROUNDING
 from skl1proj.metrics._search import Matches, nearest, smallest, within
 from skl1proj.metrics._xi import Rho
 from skl1proj.neighbors._indexes import pooled
 from skl1proj.neighbors._indexes.base import ALONE, Found, Index, Pairs, Work
 from skl1proj.neighbors._indexes.cell_table import visible_bits
-from skl1proj.neighbors._indexes.ranking import ROUNDING, like, paired
+from skl1proj.neighbors._indexes.ranking import like, paired
 from skl1proj.neighbors._indexes.subset import Subset, is_small
 from skl1proj.neighbors._kernels.pools import NO_ROW, empty_pools, ranked
 from skl1proj.neighbors._kernels.refine import Refinement
@@ -50,8 +51,6 @@ class PlainScan(Index):
     """Every distance, a block at a time."""
 
     kind = "scan"
-
-    metric: str = "manhattan"
 
     def only(self, allowed: Array) -> Index:
         if is_small(allowed):
@@ -94,7 +93,7 @@ class PlainScan(Index):
     @staticmethod
     def restore(rows: Data, metric: str) -> Index:
         """Undo `state`, here and in `ByteScan`."""
-        return scan(rows, ALONE) if metric == "manhattan" else PlainScan(rows, metric)
+        return scan(rows, ALONE, metric)
 
 
 @dataclass(frozen=True)
@@ -204,8 +203,10 @@ def _byte_sums(coded: Coded) -> Array:
     return sums
 
 
-def scan(X: Array, work: Work) -> Index:
-    """Build the scan that suits these dense rows."""
+def scan(X: Data, work: Work, metric: str = "manhattan") -> Index:
+    """Build the scan that suits these rows. In the Manhattan metric they are dense."""
+    if metric != "manhattan":
+        return PlainScan(X, metric=metric)
     pays = len(X) >= _LEAST_ROWS and X.size <= _MOST_CODE_BYTES
     fits = X.shape[1] <= MAX_LENGTH and len(X) < NO_ROW
     return ByteScan.build(X, work) if pays and fits else PlainScan(X)

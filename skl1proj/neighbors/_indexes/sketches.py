@@ -13,17 +13,23 @@ from skl1proj._rows.reading import stack, take
 from skl1proj._typing import Array, Data, is_dask
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._estimates import Estimate
+from skl1proj.metrics._exact import Manhattan
 from skl1proj.metrics._scale import fit_xi_scale
 from skl1proj.metrics._search import nearest, within
 from skl1proj.neighbors._indexes import blocks
 from skl1proj.neighbors._indexes.base import (
     NEIGHBOR_BYTES,
     Found,
+    Goal,
     Index,
     Pairs,
     Summary,
     Work,
 )
+from skl1proj.neighbors._indexes.recall import RecallSample, sample_size
+
+# A row's near copies are up to this many neighbours, before a jump of this factor.
+_GROUP_ROWS, _GROUP_JUMP = 128, 1.15
 
 
 def nearest_rows(
@@ -98,6 +104,10 @@ class Sketches(Index):
         return int(self.sketches.shape[0]) + sum(map(len, self.added))
 
     @property
+    def lazy_array(self) -> Any:
+        return self.sketches if is_dask(self.sketches) else None
+
+    @property
     def estimate(self) -> Estimate:
         """The distance between sketches."""
         return Estimate(self.method, self.scale)
@@ -126,13 +136,41 @@ class Sketches(Index):
         except ResultOverflowError:  # float32 was chosen on a sample of the rows
             return matrix.project(X, self.center, work.n_jobs, label, np.float64)
 
-    def add(self, X: Data, work: Work) -> Self:
+    def measured(self, X: Data, count: int, goal: Goal, work: Work) -> Self:
+        """Return this index with its recall, measured against its rows X.
+
+        Repeated measurements and augmented images have near copies, which are easy to
+        find and which a new query lacks. So each sampled row is also asked for the
+        neighbours beyond its own near copies, and counts by the worse result.
+        """
+        depth, label = min(1 + count + _GROUP_ROWS, self.n_rows), "Measuring recall"
+        truth = partial(
+            nearest_rows, Manhattan(), X=X, count=depth, work=work, label=label
+        )
+        sampled = RecallSample.draw(X, sample_size(goal.target), goal.seed, truth)
+        own = take(self.sketches, sampled.numbers)
+        found = nearest_rows(self.estimate, own, self.sketches, depth, work)[1]
+
+        def recall(i: int, skipped: int) -> float:
+            one, end = RecallSample(*(a[i : i + 1] for a in sampled)), skipped + count
+            is_found = np.isin(one.neighbors[:, :end], found[i, :end])
+            return one.recalls(
+                np.where(is_found, one.distances[:, :end], np.inf), skipped
+            )[0]
+
+        groups = enumerate(_group_sizes(sampled.distances))
+        worst = [min(recall(i, 1), recall(i, max(1, size))) for i, size in groups]
+        return replace(self, recall=float(np.mean(worst)))
+
+    def extended(self, X: Data, work: Work) -> Self:
         """Return this index with a chunk of rows waiting to be joined."""
         added = *self.added, self.sketch(X, work).copy()
         return replace(self, added=added, recall=math.nan)
 
     def joined(self) -> Self:
         """Return this index with its chunks appended."""
+        if not self.added:
+            return self
         sketches = stack([self.sketches, *self.added])
         return replace(self, added=()).with_sketches(sketches)
 
@@ -159,3 +197,10 @@ class Sketches(Index):
         return search(
             S, self.sketches, n_jobs=work.n_jobs, label=label, allowed=self.allowed
         )
+
+
+def _group_sizes(distances: Array) -> Array:
+    """Count each row's near copies: the neighbours before a jump in the distances."""
+    near, far = distances[:, :-1][:, :_GROUP_ROWS], distances[:, 1 : _GROUP_ROWS + 1]
+    jumps = (near > 0) & np.isfinite(far) & (far / _GROUP_JUMP > near)
+    return (jumps * np.arange(1, jumps.shape[1] + 1)).max(axis=1, initial=0)

@@ -9,9 +9,10 @@ from scipy.spatial import KDTree
 
 from skl1proj._parallel import blocks, run
 from skl1proj._typing import Array, Data
+from skl1proj.metrics._recall import ROUNDING
 from skl1proj.metrics._search import Matches, smallest
 from skl1proj.neighbors._indexes.base import Found, Index, Pairs, Work
-from skl1proj.neighbors._indexes.ranking import ROUNDING, like, paired
+from skl1proj.neighbors._indexes.ranking import like, paired
 from skl1proj.neighbors._indexes.scan import PlainScan
 from skl1proj.neighbors._indexes.subset import Subset
 

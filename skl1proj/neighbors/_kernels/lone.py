@@ -12,9 +12,10 @@ from skl1proj._kernels.encoding import encode
 from skl1proj._kernels.jit import kernel
 from skl1proj._kernels.keys import MAX_KEY, STRIP, Coded
 from skl1proj._typing import Array
+from skl1proj.neighbors._kernels.distance import Indexed, Rows
 from skl1proj.neighbors._kernels.order import order_cells
 from skl1proj.neighbors._kernels.pools import EMPTY, Pools
-from skl1proj.neighbors._kernels.refine import Refined, Refinement, Rows, refine
+from skl1proj.neighbors._kernels.refine import Refined, Refinement, refine
 from skl1proj.neighbors._kernels.walk import Layout, Stop, walk
 
 MOST_POOL = 256
@@ -35,18 +36,18 @@ def _rounded(Q: Array, columns: Array, grid: Array, sigmas: float) -> Coded:
 def answer_one(
     Q: Rows,
     rounding: tuple[Array, Array, float] | None,
-    sketch: Coded | None,
-    index: tuple[Rows, Array, Coded, Coded, Layout, KeyScale],
+    code: Coded | None,
+    index: tuple[Indexed, Array, Coded, Coded, Layout, KeyScale],
     request: tuple[int, int, Refinement, Stop],
 ) -> tuple[Array, Array, bool]:
     """Return the distances and rows of the neighbours, and whether they are settled.
 
-    Pass the `rounding` of byte codes, or else the query's Cauchy `sketch`.
+    Pass the `rounding` of byte codes, or else the query's `code`.
     """
     if rounding is not None:  # numba compiles only the branch whose argument is given
         coded = _rounded(Q, *rounding)
-    if sketch is not None:
-        coded = sketch
+    if code is not None:
+        coded = code
     X, ids, table, centers, layout, scale = index
     count, size, rule, stop = request
     order = np.empty((1, len(layout.sizes)), np.uint16)
@@ -57,7 +58,7 @@ def answer_one(
     pools.counts[0], pools.limits[0] = 0, MAX_KEY + 1
     for place in range(size):
         entries[0, place] = EMPTY
-    walk(table, layout, coded, order, stop, pools, np.empty(1, np.int64))
+    walk(table, centers, layout, coded, order, stop, pools, np.empty(1, np.int64))
 
     ranked = np.empty((1, size), np.int64)
     for place in range(size):

@@ -1,6 +1,6 @@
 """Visit cells, nearest first, until each query's stopping rule ends its walk.
 
-The rule is stated in `_indexes.cells`. All queries take each round together, and the
+The rule is stated in `_indexes.effort`. All queries take each round together, and the
 round goes cell by cell, so that a cell comes from memory once for all its visitors.
 """
 
@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skl1proj._kernels.jit import inline, kernel
-from skl1proj._kernels.keys import Coded
+from skl1proj._kernels.keys import STRIP, Coded, keys_of_one
+from skl1proj._kernels.simd import store
 from skl1proj._typing import Array
 from skl1proj.neighbors._kernels.pools import MAX_ROUND, ROUND_SHIFT, Pools, scan, trim
 
@@ -25,12 +26,15 @@ class Layout(NamedTuple):
 class Stop(NamedTuple):
     """Scan `first_rows` in the first round, and stop once the late finds are few.
 
-    That is `late_per_row` for each row scanned, or fewer, and at most `most_late`.
+    That is `late_per_row` for each row scanned, or fewer, and at most `most_late`. The
+    next centre's key must also exceed `reach` times the pool's limit, plus `beyond`.
     """
 
     first_rows: int
     most_late: float = 0.0
     late_per_row: float = 0.0
+    reach: float = 0.0
+    beyond: float = 0.0
 
 
 @inline
@@ -43,9 +47,24 @@ def _late_finds(pools: Pools, query: int, round_number: int) -> int:
     return late
 
 
+@inline
+def _within_reach(
+    centers: Coded, cell: int, queries: Coded, query: int, stop: Stop, pools: Pools
+) -> bool:
+    """Tell whether a cell is near enough to hold rows that belong in a pool."""
+    if not stop.reach:
+        return False
+    lane = cell & (STRIP - 1)
+    store(pools.keys, 0, keys_of_one(centers, cell - lane, queries, np.uint64(query)))
+    # A row's key is less its slack, and a centre has none. The query's is much alike.
+    limit = pools.limits[query] + queries.slack[query]
+    return pools.keys[lane] <= stop.reach * limit + stop.beyond
+
+
 @kernel
 def walk(
     table: Coded,
+    centers: Coded,
     cells: Layout,
     queries: Coded,
     order: Array,
@@ -97,7 +116,12 @@ def walk(
         for q in walking:
             trim(pools, np.uint64(q))
             allowed = min(stop.most_late, stop.late_per_row * scanned[q])
-            if visited[q] < n_cells and _late_finds(pools, q, round_number) > allowed:
+            if visited[q] < n_cells and (
+                _late_finds(pools, q, round_number) > allowed
+                or _within_reach(
+                    centers, np.int64(order[q, visited[q]]), queries, q, stop, pools
+                )
+            ):
                 walking[going_on] = q
                 going_on += 1
         walking, round_number = walking[:going_on], round_number + 1

@@ -13,7 +13,7 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+from scipy.linalg import cho_solve
 from scipy.linalg.blas import dgemm, dsyrk
 
 from skl1proj._parallel import blocks, configured, progress, run
@@ -147,8 +147,9 @@ def _factorise(A: Array) -> None:
     for part in blocks(len(A), _PANEL):
         done, below = slice(part.start), slice(part.stop, None)
         A[part.start :, part] -= A[part.start :, done] @ A[part, done].T
-        A[part, part] = lower = cholesky(A[part, part], lower=True, check_finite=False)
-        A[below, part] = solve_triangular(lower, A[below, part].T, lower=True).T
+        # NumPy's BLAS throughout: SciPy has another, whose threads would compete.
+        A[part, part] = lower = np.linalg.cholesky(A[part, part])
+        A[below, part] = np.linalg.solve(lower, A[below, part].T).T
 
 
 def solve_landmarks(

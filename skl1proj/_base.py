@@ -1,8 +1,10 @@
 """The base of every estimator: it stamps pickles with a format version."""
 
-from typing import Any
+from typing import Any, Self
 
 from sklearn.base import BaseEstimator
+
+from skl1proj._updates import writes
 
 FORMAT_VERSION = 5
 """Raise this when fitted attributes change, and migrate in `_migrate`."""
@@ -34,7 +36,23 @@ class Stored:
 class StoredEstimator(Stored, BaseEstimator):
     """A scikit-learn estimator with versioned pickles."""
 
+    @writes
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters as scikit-learn does, once any running update has ended.
+
+        Parameters
+        ----------
+        **params : dict
+            The parameters' names and values.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        return super().set_params(**params)
+
     def _forget(self) -> None:
-        """Drop the results of an earlier fit, so a failed one leaves no mixture."""
+        """Drop the results of an earlier fit, since the new one may set fewer."""
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)

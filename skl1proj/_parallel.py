@@ -9,7 +9,8 @@ from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import cpu_count
+from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config, set_config
 
 Task = TypeVar("Task")
@@ -19,13 +20,20 @@ _QUEUED_A_THREAD = 16  # tasks: enough that no thread idles, where there may be 
 
 
 def n_threads(n_jobs: Any) -> int:
-    """Check `n_jobs` and resolve it as scikit-learn does."""
+    """Check `n_jobs`, and return the number of threads.
+
+    joblib's own rule counts the workers of its backend, which may be a whole cluster.
+    """
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
             "n_jobs must be None or a non-zero integer, with -1 for all cores; "
             f"got {n_jobs!r}."
         )
-    return 1 if n_jobs == 1 else int(effective_n_jobs(n_jobs))
+    if n_jobs is None:  # 1, unless the user has set it with `joblib.parallel_config`
+        backend, n_jobs = get_active_backend()
+        if n_jobs in (None, getattr(backend, "default_n_jobs", 1)):
+            return 1
+    return int(n_jobs) if n_jobs > 0 else max(1, cpu_count() + 1 + int(n_jobs))
 
 
 def blocks(n: int, size: float, n_jobs: int | None = 1) -> list[slice]:

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed, parallel_config
 
 import skl1proj
-from skl1proj._parallel import run
+from skl1proj._parallel import n_threads, run
 
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 X = np.random.default_rng(0).random((200, 200))
@@ -50,6 +50,26 @@ def test_a_seed_leaves_the_global_random_state_alone():
     before = np.random.get_state()  # noqa: NPY002
     fit_and_use()
     np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
+
+
+def test_an_unseeded_search_draws_from_the_global_state_only_if_it_is_approximate():
+    def seeds(algorithm):
+        model = skl1proj.L1NeighborsClassifier(algorithm=algorithm)
+        return {model.fit(X, X[:, 0] > 0.5).search_.seed_ for _ in range(2)}
+
+    before = np.random.get_state()  # noqa: NPY002
+    seeds("exact")
+    np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
+    assert len(seeds("approximate")) == 2
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_positive_n_jobs_is_that_many_threads_wherever_it_runs():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map(n_threads, [None, 2, 5]) == [1, 2, 5]
+    with parallel_config(n_jobs=3):
+        assert list(map(n_threads, [None, 2, -1])) == [3, 2, cpu_count()]
 
 
 def test_four_threads_share_fitted_estimators():
@@ -102,6 +122,9 @@ def test_requests_past_the_limits_are_refused_under_a_memory_cap(python):
         tall, wide = np.zeros((200_000, 2)), sp.csr_array((3, 2**24))
         projection = s.CauchyRandomProjection(2**20).fit(tall)
         search = s.L1NeighborsTransformer()
+        spread = np.random.default_rng(0).random((200_000, 3))
+        def approximate(*args, **options):
+            return s.L1NeighborsTransformer(*args, algorithm="approximate", **options)
         requests = [
             lambda: s.CauchyRandomProjection(2**20 + 1).fit(tall),
             lambda: s.CauchyRandomProjection(eps=1e-4).fit(tall),
@@ -114,6 +137,10 @@ def test_requests_past_the_limits_are_refused_under_a_memory_cap(python):
             lambda: s.DensityProjection(2**20 + 1).fit([([1], [0, 1])]),
             lambda: projection.transform(tall),
             lambda: s.L1NeighborsTransformer().fit(tall).kneighbors(tall, 100_000),
+            lambda: approximate(n_components=2**20).fit(spread),
+            lambda: approximate(100_000).fit_transform(spread),
+            lambda: s.L1NeighborsTransformer(None, radius=9).fit_transform(spread),
+            lambda: approximate().fit(spread).radius_neighbors(spread, 9),
             lambda: s.metrics.manhattan_distances(tall),
             lambda: s.metrics.pairwise_xi_distances(tall),
             lambda: s.metrics.pairwise_l1_estimates(tall),
@@ -129,7 +156,7 @@ def test_requests_past_the_limits_are_refused_under_a_memory_cap(python):
                 print(error)
     """
     messages = python(code).splitlines()
-    assert len(messages) == 15
+    assert len(messages) == 19
     assert all("limit" in text or "1,048,576" in text for text in messages)
 
 

@@ -1,5 +1,6 @@
 """Checks of parameters, and the size limits of the package."""
 
+import copy
 import importlib
 import math
 from collections.abc import Collection
@@ -119,6 +120,14 @@ def resolve_seed(random_state: Any) -> int:
         "random_state must be None, an integer from 0 to 2**63 - 1, a RandomState "
         f"or a Generator; got {random_state!r}."
     )
+
+
+def foresee_seed(random_state: Any) -> int:
+    """Do as `resolve_seed` does, but leave NumPy's global state as it is."""
+    if random_state is None:
+        bits = np.random.get_bit_generator()  # type: ignore[attr-defined, unused-ignore]
+        random_state = np.random.RandomState(copy.copy(bits))
+    return resolve_seed(random_state)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

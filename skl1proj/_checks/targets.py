@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sp
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import DataConversionWarning
@@ -25,6 +26,7 @@ def check_targets(estimator: BaseEstimator, X: Any, y: Any) -> Array:
         )
     if sp.issparse(y):
         raise ValueError("y must be dense; got a sparse matrix. Pass y.toarray().")
+    y = plain_targets(y)
     y = check_array(y, ensure_2d=False, dtype=None, input_name="y", estimator=estimator)
     shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
     # If X is not 2D, or its length is unknown, leave the error to the check of X.
@@ -34,6 +36,27 @@ def check_targets(estimator: BaseEstimator, X: Any, y: Any) -> Array:
             f"{len(y)}. Pass one target for each row."
         )
     return y
+
+
+def plain_targets(y: Any) -> Any:
+    """Refuse missing targets, and give pandas' nullable numbers their NumPy type.
+
+    scikit-learn would turn those into floats, in which large integers merge.
+    """
+    if isinstance(y, pd.DataFrame) and y.shape[1]:
+        columns = [pd.Series(plain_targets(column)) for _, column in y.items()]
+        return pd.concat(columns, axis=1, ignore_index=True)
+    if isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        missing = np.asarray(pd.isna(y))
+    else:
+        missing = np.atleast_1d(pd.isna(np.asarray(y)))
+    if missing.any():
+        raise ValueError(
+            "Input y contains NaN (a missing value), first at row "
+            f"{missing.nonzero()[0][0]}. Drop such rows, or give them a target."
+        )
+    dtype = getattr(getattr(y, "dtype", None), "numpy_dtype", None)
+    return y.to_numpy(dtype) if dtype is not None and dtype.kind in "biuf" else y
 
 
 def label_columns(y: Array) -> list[Array]:
@@ -85,7 +108,10 @@ def _look_up(given: Mapping[Any, Any], classes: Array, complete: bool) -> Array:
     # A label may be absent from one fold. As in scikit-learn, it is taken for a typing
     # error only if some class is left without a weight.
     stray, unweighted = given.keys() - labels, set(labels) - given.keys()
-    if complete and stray and unweighted:
+    # No later chunk can bring text among numbers, or a number among text.
+    is_text = isinstance(labels[0], str)
+    stray = stray if complete else {s for s in stray if isinstance(s, str) != is_text}
+    if stray and unweighted:
         raise ValueError(
             f"class_weight names {stray.pop()!r}, which is no class, and not the class "
             f"{unweighted.pop()!r}. Correct the label, or give every class a weight."

@@ -35,6 +35,25 @@ def pieces(X: Any, rows: slice | Array) -> tuple[Data, ...]:
     return dask.compute(*parts)
 
 
+def has_lost_cluster(collection: Any) -> bool:
+    """Tell whether a Dask collection needs results of a client that has closed."""
+    if "distributed" not in sys.modules:
+        return False
+    futures = sys.modules["distributed"].futures_of(collection)
+    return any(getattr(f.client, "status", None) == "closed" for f in futures)
+
+
+def refuse_lost_rows(X: Any) -> Any:
+    """Return a Dask array, unless it can no longer be computed."""
+    if has_lost_cluster(X):
+        raise ValueError(
+            "This search reads rows that were persisted on a Dask cluster, whose "
+            "client has closed. Fit it again. To keep a search beyond its cluster, "
+            "store it with pickle while the cluster runs."
+        )
+    return X
+
+
 def dask_is_pickling() -> bool:
     """Tell whether Dask is using this thread to name an object, or to send it.
 

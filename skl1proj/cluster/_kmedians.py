@@ -1,7 +1,6 @@
 """The estimator for k-medians and k-medoids clustering."""
 
 import sys
-import warnings
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -23,9 +22,11 @@ from skl1proj._checks.params import (
     resolve_seed,
 )
 from skl1proj._checks.results import refuse_overflow
+from skl1proj._checks.values import warn_user
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import n_threads
 from skl1proj._typing import FLOATS, KERNEL_TYPES, Array, Data, float_type
+from skl1proj._updates import reads, writes
 from skl1proj.cluster._lloyd import lloyd
 from skl1proj.cluster._medoids import swap_search
 from skl1proj.cluster._points import Clustering, Points
@@ -142,6 +143,7 @@ class KMedians(
         self.random_state = random_state
         self.verbose = verbose
 
+    @writes
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the clusters.
 
@@ -180,14 +182,17 @@ class KMedians(
         self._store(best, points.weights)
         return self
 
+    @writes
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """Find the clusters, and return `labels_`. The arguments are those of `fit`."""
         return self.fit(X, sample_weight=sample_weight).labels_
 
+    @writes
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """Find the clusters, and `transform` X. The arguments are those of `fit`."""
         return self.fit(X, sample_weight=sample_weight).transform(X)
 
+    @reads
     def predict(self, X: Any) -> Array:
         """Return the number of the nearest centre for each row.
 
@@ -203,6 +208,7 @@ class KMedians(
         """
         return self._queries(X).nearest(self.cluster_centers_)[1]
 
+    @reads
     def transform(self, X: Any) -> Array:
         """Return the distances, in `metric`, from each row to each centre.
 
@@ -222,6 +228,7 @@ class KMedians(
         check_output_size((len(points), len(centers)), dtype, remedy)
         return points.distances(centers, dtype).T
 
+    @reads
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return minus the sum of the distances from the rows to their nearest centres.
 
@@ -282,11 +289,10 @@ class KMedians(
             return _RANDOM_STARTS if at_random else 1
         if named or callable(self.init) or self.n_init == 1:
             return self.n_init
-        warnings.warn(
+        warn_user(
             f"init is an array, so there is one start and not n_init={self.n_init}. "
             "Leave n_init at 'auto'.",
             RuntimeWarning,
-            stacklevel=3,
         )
         return 1
 
@@ -319,12 +325,11 @@ class KMedians(
         self._n_features_out = len(self.cluster_centers_)
         found = np.count_nonzero(np.bincount(best.labels, weights))
         if found < self.n_clusters:
-            warnings.warn(
+            warn_user(
                 f"Found {found} distinct clusters, fewer than n_clusters="
                 f"{self.n_clusters}: X has too few distinct rows of non-zero weight. "
                 "Ask for fewer clusters.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
 
     def __sklearn_is_fitted__(self) -> bool:

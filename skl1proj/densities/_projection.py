@@ -6,7 +6,6 @@ on that grid (`_motion`). Distances are then estimated as from any other sketche
 """
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -26,9 +25,11 @@ from skl1proj._checks.params import (
     resolve_seed,
 )
 from skl1proj._checks.results import refuse_overflow
+from skl1proj._checks.values import warn_user
 from skl1proj._parallel import n_threads
 from skl1proj._rows.reading import sample
 from skl1proj._typing import Array
+from skl1proj._updates import reads, writes
 from skl1proj.bounds import jl_min_dim, l1_min_dim
 from skl1proj.densities._exact import exact_distances
 from skl1proj.densities._grid import Grid, discretization_error, fit_grid, steps_needed
@@ -162,6 +163,7 @@ class DensityProjection(
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    @writes
     def fit(self, X: Any, y: Any = None) -> Self:
         """Lay a grid over the densities' breakpoints, and choose the size and seed.
 
@@ -180,6 +182,7 @@ class DensityProjection(
         self._fit(X)
         return self
 
+    @writes
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """Fit to the densities and sketch them.
 
@@ -197,6 +200,7 @@ class DensityProjection(
         """
         return self._sketch(self._fit(X))
 
+    @reads
     def transform(self, X: Any) -> Array:
         """Sketch densities. A sketch does not depend on the rest of its batch.
 
@@ -221,6 +225,7 @@ class DensityProjection(
         check_is_fitted(self)
         return self._sketch(check_densities(X, "X"))
 
+    @reads
     def approximation_error(self, X: Any) -> Array:
         """Bound the distance from each density to the function sketched in its place.
 
@@ -241,6 +246,7 @@ class DensityProjection(
         check_is_fitted(self)
         return self._motion().sketch(check_densities(X, "X"), 0, None)[1]
 
+    @reads
     def pairwise_distances(self, A: Any, B: Any = None) -> Array:
         """Estimate the distances between two sets of densities from their sketches.
 
@@ -344,14 +350,13 @@ class DensityProjection(
         limits = _COARSE_SHARE * self.eps * np.minimum(norms, self._near_distance)
         if len(coarse := np.flatnonzero(errors > limits)):
             worst = coarse[errors[coarse].argmax()]
-            warnings.warn(
+            warn_user(
                 f"The grid from fit is too coarse for {len(coarse)} of {len(errors)} "
                 f"densities. Distances from item {worst} may be off by "
                 f"{errors[worst]:.2g}, where {limits[worst]:.2g} would be small; see "
                 "approximation_error. Include such densities in fit, and sketch all "
                 "densities again.",
                 CoarseGridWarning,
-                stacklevel=5,
             )
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:

@@ -23,6 +23,7 @@ from skl1proj._checks.values import warn_user
 from skl1proj._checks.weights import check_sample_weight, refuse_all_zero
 from skl1proj._parallel import n_threads
 from skl1proj._typing import REAL_TYPES, Array
+from skl1proj._updates import writes
 from skl1proj.kernel._all_rows import Solution, fits_in_memory, solve_all_rows
 from skl1proj.kernel._defaults import SAMPLED_ROWS, choose_parameters
 from skl1proj.kernel._landmarks import megabytes_needed, most_landmarks, solve_landmarks
@@ -63,6 +64,7 @@ class BaseKernelRidge(MultiOutputMixin, StoredEstimator, ABC):
     def _encode(self, y: Array, weights: Array) -> tuple[Array, Array, dict[str, Any]]:
         """Return the numbers to fit, the rows' weights, and attributes that decode."""
 
+    @writes
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model, first choosing the parameters that are "auto".
 

@@ -14,6 +14,7 @@ from skl1proj._checks.params import check_output_size
 from skl1proj._checks.targets import label_columns, weigh_classes
 from skl1proj._checks.weights import refuse_all_zero
 from skl1proj._typing import Array
+from skl1proj._updates import reads
 from skl1proj.kernel._base import BaseKernelRidge
 
 
@@ -147,6 +148,7 @@ class LaplacianKernelRidgeClassifier(ClassifierMixin, BaseKernelRidge):
         }
         return targets if n_scores > 1 else targets[:, 0], weights, decoding
 
+    @reads
     def decision_function(self, X: Any) -> Array:
         """Return the scores of the classes, which aim at 1 for the right one, else -1.
 
@@ -163,6 +165,7 @@ class LaplacianKernelRidgeClassifier(ClassifierMixin, BaseKernelRidge):
         """
         return self._evaluate(X)
 
+    @reads
     def predict(self, X: Any) -> Array:
         """Predict the labels.
 

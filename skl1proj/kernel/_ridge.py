@@ -6,6 +6,7 @@ from sklearn.base import RegressorMixin
 
 from skl1proj._checks.data import check_values
 from skl1proj._typing import Array
+from skl1proj._updates import reads
 from skl1proj.kernel._base import BaseKernelRidge
 
 
@@ -85,6 +86,7 @@ class LaplacianKernelRidge(RegressorMixin, BaseKernelRidge):
     def _encode(self, y: Array, weights: Array) -> tuple[Array, Array, dict[str, Any]]:
         return check_values(y, "y").astype(float, copy=False), weights, {}
 
+    @reads
     def predict(self, X: Any) -> Array:
         """Predict the targets.
 

@@ -27,6 +27,7 @@ from skl1proj._rows.matrix import Center, SeededMatrix
 from skl1proj._rows.reading import sample, take
 from skl1proj._rows.sparse_matrix import cauchy_matrix
 from skl1proj._typing import REAL_TYPES, Array, Data, float_type, is_dask
+from skl1proj._updates import reads, writes
 from skl1proj.kernel._defaults import all_distances, median_gamma
 from skl1proj.projection._density import choose_density
 
@@ -117,6 +118,7 @@ class LaplacianSampler(
             X, self, dtypes=REAL_TYPES, lazy=True, sketched=True, **options
         )
 
+    @writes
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the seed, and take `gamma` and a centre from a sample of the rows.
 
@@ -164,6 +166,7 @@ class LaplacianSampler(
             )
         return median_gamma(distances)
 
+    @writes
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Fit on the first chunk, and check that later chunks match it.
 
@@ -186,6 +189,7 @@ class LaplacianSampler(
         self._check_data(X)
         return self
 
+    @reads
     def transform(self, X: Any) -> Data:
         """Compute the features of the rows of X.
 

@@ -5,10 +5,9 @@ Sketches are therefore multiplied by a *scale*, which takes the distance between
 neighbours to `NEAR_DISTANCE`. Results then do not depend on the units of the data.
 """
 
-import warnings
-
 import numpy as np
 
+from skl1proj._checks.values import warn_user
 from skl1proj._rows.reading import sample, take
 from skl1proj._typing import Data
 from skl1proj.metrics._estimates import Estimate
@@ -48,11 +47,11 @@ def fit_xi_scale(
     closest = closest[np.isfinite(closest)]
     if len(closest) == 0:
         if not sketches:
-            warnings.warn(
+            warn_user(
                 "The sampled rows are all equal, so no scale for the xi metric can be "
                 "chosen, and 1 is used. Fit on rows that differ, or set the scale of "
                 "XiMetricTransformer.",
-                stacklevel=5,
+                UserWarning,
             )
         return 1.0
     near = float(np.quantile(closest, NEAR_QUANTILE))

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
+from skl1proj._checks import params
 from skl1proj._checks.params import check_output_size
 from skl1proj._checks.results import refuse_overflow
 from skl1proj._kernels.jit import frozen
@@ -142,6 +143,11 @@ class Matches:
         none = np.empty(0, np.intp)
         self._found: list[tuple[Array, ...]] = [(none, none, np.empty(0))]
         self._total, self._lock = 0, threading.Lock()
+
+    @staticmethod
+    def can_hold(count: int) -> bool:
+        """Tell whether so many pairs are within the limit."""
+        return 3 * 8 * count <= params.MAX_OUTPUT_BYTES
 
     def expect(self, count: int) -> None:
         """Refuse `count` more pairs if they would pass the limit."""

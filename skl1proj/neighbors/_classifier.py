@@ -4,23 +4,21 @@
 class. Each column of y is an *output*, with classes and a vote of its own.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from numbers import Real
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import ClassifierMixin
-from sklearn.exceptions import DataConversionWarning
 from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags, check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._checks.params import check_output_size
-from skl1proj._checks.values import warn_user
-from skl1proj._checks.weights import check_weights, refuse_all_zero
+from skl1proj._checks.targets import label_columns, plain_targets, weigh_classes
 from skl1proj._typing import Array
+from skl1proj._updates import reads, writes
 from skl1proj.neighbors._voting import (
     NeighborVoting,
     multiply_votes,
@@ -107,6 +105,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
     outputs_2d_: bool
     _labels: list[Array]  # for each output, the training rows' positions in its classes
     _class_totals: list[Array]  # for each output, its classes' summed `sample_weight`
+    _has_all_classes = False  # or else a later chunk may bring more
 
     def __init__(
         self,
@@ -137,6 +136,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         )
         self.class_weight = class_weight
 
+    @writes
     def partial_fit(
         self, X: Any, y: Any, classes: Any = None, sample_weight: Any = None
     ) -> Self:
@@ -164,14 +164,8 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
     def _with_targets(
         self, y: Array, weights: Array | None, **options: Any
     ) -> dict[str, Any]:
-        if y.shape[1:] == (1,):
-            warn_user(
-                "A column-vector y was passed when a 1d array was expected. Pass "
-                "y.ravel().",
-                DataConversionWarning,
-            )
-            y = y.ravel()
-        columns = [y] if y.ndim == 1 else [_own_type(column) for column in y.T]
+        columns = label_columns(y)
+        y = y if len(columns) > 1 else columns[0]
         if self.__sklearn_is_fitted__():
             refuse_other_outputs(y, (len(self._labels),) if self.outputs_2d_ else ())
             earlier = self._outputs()
@@ -180,21 +174,23 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         announced = _check_classes(options.get("classes"), columns)
         classes, labels = [], []
         for column, (known, old), more in zip(columns, earlier, announced, strict=True):
-            check_classification_targets(column)
             _refuse_mixed_labels(known, column, more)
             joined = np.unique(np.concatenate([known, column, more]))
             renumbered = np.searchsorted(joined, known)[old]
             classes.append(joined)
             labels.append(np.append(renumbered, np.searchsorted(joined, column)))
-        _check_class_weight(self.class_weight, classes, complete=not options["chunk"])
+        totals = [
+            np.bincount(positions, weights, len(joined))
+            for joined, positions in zip(classes, labels, strict=True)
+        ]
+        complete = not options["chunk"] or all(map(len, announced))
+        weigh_classes(self.class_weight, classes, totals, complete=complete)
         return {
             "classes_": classes if y.ndim == 2 else classes[0],
             "outputs_2d_": y.ndim == 2,
             "_labels": labels,
-            "_class_totals": [
-                np.bincount(positions, weights, len(joined))
-                for joined, positions in zip(classes, labels, strict=True)
-            ],
+            "_class_totals": totals,
+            "_has_all_classes": complete,
         }
 
     def _outputs(self) -> list[tuple[Array, Array]]:
@@ -206,10 +202,9 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         """Return the weights of each output's classes, or None for all 1."""
         if self.class_weight is None:
             return [None] * len(self._labels)
-        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
-            return [_balancing(totals) for totals in self._class_totals]
         classes = [classes for classes, _ in self._outputs()]
-        return [*_check_class_weight(self.class_weight, classes)]
+        totals, complete = self._class_totals, self._has_all_classes
+        return [*weigh_classes(self.class_weight, classes, totals, complete=complete)]
 
     def _votes_by_output(self, X: Any) -> Iterator[tuple[Array, Array, Array]]:
         """Yield each output's classes, its voters' positions in them, and the votes.
@@ -230,6 +225,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
                 votes = multiply_votes(votes, by_class[labels[indices]])
             yield classes, labels[indices], votes
 
+    @reads
     def predict(self, X: Any) -> Array:
         """Return the class with the most weight; the first in `classes_` on a tie.
 
@@ -249,6 +245,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         ]
         return np.column_stack(winners) if self.outputs_2d_ else winners[0]
 
+    @reads
     def predict_proba(self, X: Any) -> Any:
         """Return each class's share of the neighbours' weight.
 
@@ -273,6 +270,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
             shares.append(totals)
         return shares if self.outputs_2d_ else shares[0]
 
+    @reads
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the accuracy: the share of the queries with every label right.
 
@@ -290,7 +288,7 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         float
             The score, which is 1 at best.
         """
-        predicted = self.predict(X)
+        predicted, y = self.predict(X), plain_targets(y)
         if not self.outputs_2d_:
             return float(accuracy_score(y, predicted, sample_weight=sample_weight))
         # scikit-learn's accuracy takes several outputs only if each is 0 or 1.
@@ -318,13 +316,6 @@ class L1NeighborsClassifier(ClassifierMixin, NeighborVoting):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True
         return tags
-
-
-def _own_type(column: Array) -> Array:
-    """Give numeric labels their type back, which they lose beside a column of text."""
-    if column.dtype == object and all(isinstance(label, Real) for label in column):
-        return np.array(column.tolist())
-    return column
 
 
 def _check_classes(classes: Any, columns: list[Array]) -> list[Array]:
@@ -358,48 +349,6 @@ def _refuse_mixed_labels(*groups: Array) -> None:
             f"The labels mix text and numbers, as in {samples}. Give every y, and "
             "classes, labels of the same type."
         )
-
-
-def _check_class_weight(
-    class_weight: Any, classes: list[Array], *, complete: bool = False
-) -> list[Array]:
-    """Return the weights given to each output's classes, and 1 where none is given.
-
-    Unless the classes are `complete`, a later chunk may bring more.
-    """
-    if isinstance(class_weight, str | None) and class_weight in ("balanced", None):
-        return [np.ones(len(labels)) for labels in classes]
-    listed = class_weight if isinstance(class_weight, list | tuple) else [class_weight]
-    if len(listed) != len(classes) or not all(isinstance(d, Mapping) for d in listed):
-        dicts = "a dict from label to weight"
-        if len(classes) > 1:
-            dicts = f"a list with {dicts} for each of the {len(classes)} outputs"
-        raise ValueError(
-            f"class_weight must be None, 'balanced' or {dicts}; got {class_weight!r}."
-        )
-    return [_look_up(*pair, complete) for pair in zip(listed, classes, strict=True)]
-
-
-def _look_up(given: Mapping[Any, Any], classes: Array, complete: bool) -> Array:
-    """Return the weights of one output's classes, from its dict in `class_weight`."""
-    labels = classes.tolist()
-    # A label may be absent from one fold. As in scikit-learn, it is taken for a typing
-    # error only if some class is left without a weight.
-    stray, unweighted = given.keys() - labels, set(labels) - given.keys()
-    if complete and stray and unweighted:
-        raise ValueError(
-            f"class_weight names {stray.pop()!r}, which is no class, and not the class "
-            f"{unweighted.pop()!r}. Correct the label, or give every class a weight."
-        )
-    values = [given.get(label, 1) for label in labels]
-    weights = check_weights(values, "class_weight", len(labels), "class", labels)
-    return refuse_all_zero(weights, "class_weight") if complete else weights
-
-
-def _balancing(totals: Array) -> Array:
-    """Return the weights that make the classes' totals equal, where they are not 0."""
-    mean = totals.sum() / max(1, np.count_nonzero(totals))
-    return np.divide(mean, totals, out=np.zeros(len(totals)), where=totals > 0)
 
 
 def _tally(bins: Array, weights: Array, n_bins: int) -> Array:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from skl1proj._checks.params import check_output_size
 from skl1proj._kernels.jit import frozen
 from skl1proj._rows.center import central_point
 from skl1proj._rows.reading import stack
@@ -33,6 +34,7 @@ from skl1proj.neighbors._trials import Sample, Trial, generator
 _SAMPLED_COLUMNS = (512, 1024, 2048)
 _CAUCHY_LENGTHS = (128, 256)
 _CODES_OF_METRIC = {"xi": "quantiles", "braycurtis": "profiles"}
+_MOST_MEASURED = 1024  # neighbours; measuring more would be slow, and tell no more
 _SKETCH_ERROR = 0.2  # sizes the sketches of rerank=False, as it does a projection's
 
 
@@ -91,6 +93,9 @@ def _cells(
     if optional and least >= costs.plain:  # the most that the scan can cost
         return None
 
+    if settings.n_components:
+        shape = X.shape[0], settings.n_components
+        check_output_size(shape, np.float32, "Use a smaller n_components.")
     rows = Sample(X, settings.target, settings.seed, work, settings.metric)
     exact = costs.plain
     if optional and settings.metric == "manhattan":  # its bound lets it skip rows
@@ -156,7 +161,9 @@ def _built(
     cells = Cells(X, trial.codes, table, effort, metric=settings.metric)
     seen = cells if shown is None else cells.masked(shown)
     size = sample_size(settings.target)
-    sampled = seen.recall_sample(settings.n_neighbors + 1, size, settings.seed, work)
+    sampled = seen.recall_sample(
+        min(settings.n_neighbors, _MOST_MEASURED) + 1, size, settings.seed, work
+    )
     Q, count = like(sampled.rows, X), sampled.distances.shape[1]
     reach = seen.measure_reach(Q, settings.target, work)
     for effort in cells.effort._replace(reach=reach).for_target(settings.target):

@@ -1,6 +1,5 @@
 """The query interface of `NearestNeighbors`, on top of an `Index`."""
 
-import threading
 from collections.abc import Iterator
 from functools import partial
 from itertools import pairwise
@@ -18,8 +17,9 @@ from skl1proj._checks.params import (
     check_real,
 )
 from skl1proj._parallel import blocks
-from skl1proj._rows.reading import block_bytes, entries_per_row, take
+from skl1proj._rows.reading import block_bytes, entries_per_row, sample, take
 from skl1proj._typing import FLOATS, KERNEL_TYPES, REAL_TYPES, Array, Data, is_dask
+from skl1proj._updates import reads
 from skl1proj.metrics._distance import Distance
 from skl1proj.metrics._recall import recalls
 from skl1proj.metrics._search import Matches
@@ -27,12 +27,12 @@ from skl1proj.neighbors import _graphs
 from skl1proj.neighbors._graphs import MODES, Edges
 from skl1proj.neighbors._indexes.base import Found, Index, Work
 from skl1proj.neighbors._indexes.scan import DISTANCES
-from skl1proj.neighbors._selection import Selection, select
+from skl1proj.neighbors._selection import Selection, check_rows, select
 from skl1proj.neighbors._settings import Settings
 
 _BATCH_BYTES = 2**28  # large, since each batch reads the whole index again
-# Held only while an estimator's index or its removed rows are replaced.
-REPLACING = threading.Lock()
+# A radius that holds too many pairs is refused at once, if a sample shows it clearly.
+_SAMPLED_QUERIES, _SAMPLED_ROWS, _STANDARD_ERRORS = 256, 2048, 5
 
 
 class NeighborQueries(StoredEstimator):
@@ -65,24 +65,20 @@ class NeighborQueries(StoredEstimator):
         return Work(self.n_jobs, bool(self.verbose))
 
     def _fitted_index(self) -> Index:
-        """Return the index, first joining the sketches that `partial_fit` has added."""
+        """Return the index, ready to search."""
         if not hasattr(self, "n_samples_fit_"):
             check_is_fitted(self)
-        index = self._index
-        if (joined := index.joined()) is index:
-            return index
-        with REPLACING:
-            if self._index is index:  # or else another thread has added rows meanwhile
-                self._index = joined
-        return joined
+        self._index = index = self._index.ready()
+        return index
 
     def _searched(self, among: Any) -> Index:
-        # The removed rows first: any later index holds them all.
-        removed, index = getattr(self, "_removed", ()), self._fitted_index()
-        if among is None and not len(removed):
+        """Return a view of the index, with only the rows that may be found."""
+        index = self._fitted_index()
+        if among is None and not len(self._removed):
             return index
-        selection = select(index, np.asarray(removed), among, self._selection)
-        self._selection = selection
+        self._selection = selection = select(
+            index, self._removed, among, self._selection
+        )
         return selection.view
 
     def _queries(self, X: Any, among: Any) -> tuple[Index, Data]:
@@ -139,6 +135,7 @@ class NeighborQueries(StoredEstimator):
         shape = len(indices), int(count)
         return distances[others].reshape(shape), indices[others].reshape(shape)
 
+    @reads
     def kneighbors(
         self,
         X: Any = None,
@@ -170,6 +167,7 @@ class NeighborQueries(StoredEstimator):
         found = self._others(*self._queries(X, among), n_neighbors)
         return found if return_distance else found[1]
 
+    @reads
     def score(
         self,
         X: Any,
@@ -213,6 +211,7 @@ class NeighborQueries(StoredEstimator):
         true = self._others(index.exact(), Q, n_neighbors)[0]
         return float(recalls(self._others(index, Q, n_neighbors)[0], true).mean())
 
+    @reads
     def kneighbors_graph(
         self,
         X: Any = None,
@@ -265,7 +264,8 @@ class NeighborQueries(StoredEstimator):
         if self._float32 and (Q is None or Q.dtype == np.float32):
             radii = _through_rounding(radii)
         matches = Matches()
-        for batch, rows in self._batches(index, Q, 1):
+        matches.expect(self._least_matches(index, Q, radii))
+        for batch, rows in self._batches(index, Q, 1) if index.n_allowed else ():
             queries, found, distances = index.within(rows, radii[batch], self._work())
             queries = queries + batch.start
             kept = slice(None) if loops or Q is not None else queries != found
@@ -274,6 +274,29 @@ class NeighborQueries(StoredEstimator):
         self._distance().checked(edges[0])
         return edges
 
+    def _least_matches(self, index: Index, Q: Data, radii: Array) -> int:
+        """Return a number of pairs that the radii very likely exceed, from a sample.
+
+        It is 0 unless all the pairs would pass the limit on a result.
+        """
+        n_pairs = len(radii) * index.n_allowed
+        if Matches.can_hold(n_pairs):
+            return 0
+        asking = sample(len(radii), _SAMPLED_QUERIES, 0)
+        among = (
+            np.arange(index.n_rows)
+            if index.allowed is None
+            else np.flatnonzero(index.allowed)
+        )
+        among = among[sample(len(among), _SAMPLED_ROWS, 0)]
+        some = self._index.only(check_rows(among, index.n_rows, "among"))
+        queries = index.own_rows(asking) if Q is None else take(Q, asking)
+        found = some.within(queries, radii[asking], Work(self.n_jobs))[0]
+        shares = np.bincount(found, minlength=len(asking)) / len(among)
+        error = shares.std() / np.sqrt(len(shares))
+        return max(0, int(n_pairs * (shares.mean() - _STANDARD_ERRORS * error)))
+
+    @reads
     def radius_neighbors(
         self,
         X: Any = None,
@@ -314,6 +337,7 @@ class NeighborQueries(StoredEstimator):
         )
         return result if return_distance else result[1]
 
+    @reads
     def radius_neighbors_graph(
         self,
         X: Any = None,
@@ -353,6 +377,11 @@ def _check_count(index: Index, count: int) -> None:
     """Refuse to find more rows than may be found."""
     if count <= index.n_allowed:
         return
+    if not index.n_allowed:
+        raise ValueError(
+            "No training row is left to search, after remove and among. Allow some "
+            "rows, or add them with partial_fit."
+        )
     have, remedy = f"n_samples_fit = {index.n_rows}", "Lower n_neighbors."
     if index.allowed is not None:
         have = f"among and remove leave only {index.n_allowed}"

@@ -9,6 +9,7 @@ from sklearn.base import RegressorMixin
 from skl1proj._checks.data import check_values
 from skl1proj._checks.params import check_output_size
 from skl1proj._typing import Array
+from skl1proj._updates import reads, writes
 from skl1proj.neighbors._voting import NeighborVoting, refuse_other_outputs
 
 
@@ -78,6 +79,7 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
 
     _targets: Array
 
+    @writes
     def partial_fit(self, X: Any, y: Any, *, sample_weight: Any = None) -> Self:
         """Add a chunk of training rows, numbered after those before it.
 
@@ -106,6 +108,7 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
             targets = np.concatenate([self._targets, targets])
         return {"_targets": targets}
 
+    @reads
     def predict(self, X: Any) -> Array:
         """Return the weighted mean of the neighbours' targets.
 
@@ -131,6 +134,7 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
         )
         return ((graph @ self._targets).T / weights.sum(axis=1)).T
 
+    @reads
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the coefficient of determination R², averaged over the outputs.
 

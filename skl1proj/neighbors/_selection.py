@@ -1,5 +1,6 @@
 """The rows that a query may find: those `among` the user's choice, less the removed."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,12 +63,7 @@ def select(
         return last
     allowed = np.ones(index.n_rows, bool) if wanted is None else wanted.copy()
     allowed[removed] = False
-    if not allowed.any():
-        raise ValueError(
-            "No training row is left to search, after remove and among. Allow some "
-            "rows, or add them with partial_fit."
-        )
-    view = index if allowed.all() else index.only(allowed)
+    view = index.view(allowed) if allowed.any() else replace(index, allowed=allowed)
     return Selection(index, removed, wanted, view)
 
 

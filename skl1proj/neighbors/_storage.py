@@ -24,7 +24,9 @@ _KINDS: dict[str, Any] = {
 def stored(index: Index) -> dict[str, Any]:
     """Return the plain data of an index. Dask arrays are gathered."""
     if index.lazy_array is not None:
-        _check_gathering(index.lazy_array)
+        _refuse_if_dask_is_pickling()
+        index = index.ready()
+        _check_size(index.lazy_array)
     state = {"kind": index.kind, **index.state()}
     if "parts" in state:
         state["parts"] = [stored(part) for part in state["parts"]]
@@ -40,8 +42,8 @@ def restored(state: dict[str, Any]) -> Index:
     return index if index.rows is None else Copies.find(index.rows).hidden_in(index)
 
 
-def _check_gathering(array: Any) -> None:
-    """Let the user pickle anywhere, if the rows fit. Dask itself may not."""
+def _refuse_if_dask_is_pickling() -> None:
+    """Let the user pickle anywhere. Dask itself may not."""
     if dask_is_pickling():
         raise ValueError(
             "This search was fitted on a Dask array, so its pickle gathers the rows, "
@@ -50,6 +52,9 @@ def _check_gathering(array: Any) -> None:
             "your task, pickle.loads(pickle.dumps(search)), which holds the rows in "
             "memory."
         )
+
+
+def _check_size(array: Any) -> None:
     some = take(array, sample(array.shape[0], _SIZED_ROWS, 0))
     shape = array.shape[0], int(entries_per_row(some))
     check_output_size(shape, some.dtype, "Use rerank=False, or keep fewer rows.")

@@ -1,6 +1,5 @@
 """The estimator that fits, stores and grows an index of L1 neighbours."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -12,16 +11,18 @@ from skl1proj._checks.params import (
     check_int,
     check_option,
     check_real,
+    foresee_seed,
     resolve_seed,
 )
 from skl1proj._checks.values import warn_user
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Data, is_dask
+from skl1proj._updates import reads, writes
 from skl1proj.metrics._estimates import METHODS, Estimate
 from skl1proj.neighbors import _graphs, _migrations, _storage
 from skl1proj.neighbors._indexes.base import Index
 from skl1proj.neighbors._planning import LowRecallWarning, extend, plan
-from skl1proj.neighbors._queries import REPLACING, NeighborQueries
+from skl1proj.neighbors._queries import NeighborQueries
 from skl1proj.neighbors._selection import check_rows
 from skl1proj.neighbors._settings import (
     ALGORITHMS,
@@ -181,6 +182,7 @@ class L1NeighborsTransformer(
         self.random_state = random_state
         self.verbose = verbose
 
+    @writes
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the kind of index, and build it.
 
@@ -204,7 +206,7 @@ class L1NeighborsTransformer(
     def _fit(self, X: Any, *, copy: bool) -> Self:
         self._check_params()
         self._forget()
-        self.seed_ = resolve_seed(self.random_state)
+        self.seed_ = foresee_seed(self.random_state)
         self._settings = self._read_settings(self.seed_)
         self.effective_metric_ = self._settings.metric
         X = self._check_data(X, reset=True)
@@ -215,8 +217,11 @@ class L1NeighborsTransformer(
         self._float32 = X.dtype == np.float32 and self._settings.keeps_rows
         self._removed = np.empty(0, np.intp)
         self._adopt(plan(X, self._settings, self._work()))
+        if self.random_state is None and self.algorithm_ != "exact":
+            resolve_seed(None)  # the seed has mattered, so the next fit gets another
         return self
 
+    @writes
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Add a chunk of rows, numbered after those before it.
 
@@ -250,6 +255,7 @@ class L1NeighborsTransformer(
         self._adopt(extend(self._index, X, self._settings, self._work()))
         return self
 
+    @writes
     def remove(self, indices: Any) -> Self:
         """Keep some training rows from being found. The others keep their numbers.
 
@@ -278,10 +284,10 @@ class L1NeighborsTransformer(
         rows = np.flatnonzero(
             check_rows(indices, self._fitted_index().n_rows, "indices")
         )
-        with REPLACING:
-            self._removed = np.union1d(self._removed, rows)
+        self._removed = np.union1d(self._removed, rows)
         return self
 
+    @reads
     def transform(self, X: Any) -> Any:
         """Return the graph of the neighbours of X, for ``metric="precomputed"``.
 
@@ -297,6 +303,7 @@ class L1NeighborsTransformer(
         """
         return self._graph(*self._queries(X, None), fitting=False)
 
+    @writes
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to X and return its own graph.
 
@@ -383,15 +390,13 @@ class L1NeighborsTransformer(
     def _adopt(self, index: Index) -> None:
         """Make `index` the fitted one, and report it."""
         before, summary = getattr(self, "recall_", None), index.summary
-        with REPLACING:
-            self._index = index
+        self._index = index
         self._report()
         if summary.recall < self._settings.target and summary.recall != before:
-            warnings.warn(
+            warn_user(
                 f"The search finds {summary.recall:.3f} of the true neighbours, below "
                 f"target_recall={self._settings.target:g}. {self._settings.remedy()}",
                 LowRecallWarning,
-                stacklevel=4,
             )
 
     def _report(self) -> None:

@@ -11,15 +11,16 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-import scipy.sparse as sp
 from sklearn.base import MultiOutputMixin
-from sklearn.utils import Tags, check_array
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._base import StoredEstimator
 from skl1proj._checks.params import check_int
+from skl1proj._checks.targets import check_targets
 from skl1proj._checks.weights import check_sample_weight, refuse_all_zero
 from skl1proj._typing import Array
+from skl1proj._updates import draft_of, reads, writes
 from skl1proj.neighbors._settings import SKLEARN_DEFAULTS
 from skl1proj.neighbors._transformer import L1NeighborsTransformer
 
@@ -77,6 +78,7 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         estimator itself is left as it is.
         """
 
+    @writes
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Index the training rows, and keep their targets.
 
@@ -104,15 +106,16 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
     def _learn(
         self, X: Any, y: Any, sample_weight: Any, *, chunk: bool, **options: Any
     ) -> Self:
-        """Add rows to those so far, if any. Input that is refused changes nothing."""
+        """Add rows to those so far, if any."""
         check_int("n_neighbors", self.n_neighbors)
         _check_weights(self.weights)
-        y = self._check_targets(X, y)
+        y = check_targets(self, X, y)
         weights = self._with_weights(sample_weight, len(y))
         if weights is not None and not chunk:  # after a chunk, others may bring weight
             refuse_all_zero(weights, "sample_weight")
         learned = self._with_targets(y, weights, chunk=chunk, **options)
-        search = self._search() if self.__sklearn_is_fitted__() else self._new_search()
+        started = self.__sklearn_is_fitted__()
+        search = draft_of(self._search()) if started else self._new_search()
         if chunk:
             search.partial_fit(X)
         else:
@@ -136,24 +139,6 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
             random_state=self.random_state,
         )
 
-    def _check_targets(self, X: Any, y: Any) -> Array:
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is "
-                "None."
-            )
-        if sp.issparse(y):
-            raise ValueError("y must be dense; got a sparse matrix. Pass y.toarray().")
-        y = check_array(y, ensure_2d=False, dtype=None, input_name="y", estimator=self)
-        shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
-        # If X is not 2D, or its length is unknown, leave the error to the search.
-        if len(shape) == 2 and not np.isnan(shape[0]) and shape[0] != len(y):
-            raise ValueError(
-                f"X and y have inconsistent numbers of samples: {shape[0]} and "
-                f"{len(y)}. Pass one target for each row."
-            )
-        return y
-
     def _with_weights(self, sample_weight: Any, n_rows: int) -> Array | None:
         """Return the weights of the rows so far and the new ones, or None for all 1."""
         started = self.__sklearn_is_fitted__()
@@ -164,6 +149,7 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
             earlier = np.ones(self.n_samples_fit_ if started else 0)
         return np.append(earlier, check_sample_weight(sample_weight, n_rows))
 
+    @reads
     def kneighbors(
         self,
         X: Any = None,
@@ -190,6 +176,7 @@ class NeighborVoting(MultiOutputMixin, StoredEstimator, ABC):
         """
         return self._search().kneighbors(X, self._count(n_neighbors), return_distance)
 
+    @reads
     def kneighbors_graph(
         self,
         X: Any = None,

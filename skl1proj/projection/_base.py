@@ -6,7 +6,6 @@ looks at the data where a setting depends on it, and chooses the size. A subclas
 which matrix to use, and how to estimate a distance from two sketches.
 """
 
-import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
@@ -20,10 +19,12 @@ from sklearn.utils.validation import check_is_fitted
 from skl1proj._base import StoredEstimator
 from skl1proj._checks.data import check_data, check_pair, check_sketch_width
 from skl1proj._checks.params import resolve_float_type, resolve_seed
+from skl1proj._checks.values import warn_user
 from skl1proj._parallel import n_threads
 from skl1proj._rows.matrix import Center, SeededMatrix
 from skl1proj._rows.rounding import RoundingCheck
 from skl1proj._typing import REAL_TYPES, Array, Data, float_type, is_dask
+from skl1proj._updates import reads, writes
 from skl1proj.inspection._pairs import measure
 from skl1proj.inspection._sketcher import Sketcher
 from skl1proj.metrics._distance import SketchDistance
@@ -173,15 +174,15 @@ class BaseProjection(
         if k < width and k * dtype.itemsize < width * X.dtype.itemsize:
             return
         narrower = 'dtype="float32", ' if dtype == np.float64 and k < width else ""
-        warnings.warn(
+        warn_user(
             f"A sketch has {k} components in {k * dtype.itemsize:,} bytes, but a row "
             f"has only {width} features in {width * X.dtype.itemsize:,} bytes, so "
             f"nothing is saved. Use {narrower}a smaller n_components, a larger eps "
             "where it sets the size, or exact distances on the data itself.",
             DataDimensionalityWarning,
-            stacklevel=4,
         )
 
+    @writes
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the size and the seed of the projection.
 
@@ -200,6 +201,7 @@ class BaseProjection(
         self._fit(X)
         return self
 
+    @writes
     def partial_fit(self, X: Any, y: Any = None) -> Self:
         """Fit on the first chunk, and check that later chunks match it.
 
@@ -223,6 +225,7 @@ class BaseProjection(
             self._fit(X, complete=False)
         return self
 
+    @writes
     def fit_transform(self, X: Any, y: Any = None) -> Data:
         """Fit to X and sketch it.
 
@@ -240,6 +243,7 @@ class BaseProjection(
         """
         return self._fit(X, transform=True)
 
+    @reads
     def transform(self, X: Any) -> Data:
         """Sketch the rows of X, in blocks that fit scikit-learn's `working_memory`.
 
@@ -263,6 +267,7 @@ class BaseProjection(
         X = self._check_data(X, ensure_all_finite=False)
         return self._sketch(X, self.n_components_, watch=True)
 
+    @reads
     def pairwise_distances(self, A: Any, B: Any = None) -> Array:
         """Estimate the distances between the rows behind two sets of sketches.
 
@@ -284,6 +289,7 @@ class BaseProjection(
         return pairwise_sketches(self._estimate(), A, B, self.n_jobs)
 
     @available_if(lambda self: self.n_components != "precomputed")
+    @reads
     def score(self, X: Any, y: Any = None) -> float:
         """Measure the share of the pairs of rows that are kept within 1 ± `eps`.
 
@@ -305,6 +311,7 @@ class BaseProjection(
         return measure(self, X).share(self.eps)
 
     @property
+    @reads
     def components_(self) -> Array:
         """The matrix, of shape (n_components, n_features), built anew when read."""
         check_is_fitted(self)

@@ -11,13 +11,12 @@ in far fewer features than random ones do.
 """
 
 import math
-import warnings
 
 import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._checks.results import ResultOverflowError
-from skl1proj._checks.values import refuse_missing
+from skl1proj._checks.values import refuse_missing, warn_user
 from skl1proj._kernels.entries import DENSITY_PAIRS
 from skl1proj._parallel import blocks, run
 from skl1proj._rows.reading import block_bytes, entries_per_row, sample, take
@@ -65,12 +64,12 @@ def choose_density(
         return needed if is_shown and needed <= _BREAK_EVEN else 1.0
     if float(density) < needed:
         advice = needed if needed <= _BREAK_EVEN else 1.0
-        warnings.warn(
+        warn_user(
             f"density={density:g} is too low for this data at eps={eps:g}: some rows "
             f"differ mostly in about {spread:.0f} of their features, which most "
             "components would miss, so their distances would come out wrong. Use "
             f"density={advice!r} or density='auto'.",
-            stacklevel=6,
+            UserWarning,
         )
     return float(density)
 

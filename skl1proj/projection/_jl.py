@@ -20,6 +20,7 @@ from skl1proj._kernels.entries import LAWS
 from skl1proj._rows.matrix import RandomMatrix, SeededMatrix
 from skl1proj._rows.sparse_matrix import SparseMatrix
 from skl1proj._typing import Array, Data, float_type
+from skl1proj._updates import reads
 from skl1proj.bounds import jl_min_dim, jl_tail_probability
 from skl1proj.bounds._sparse import sign_blocks
 from skl1proj.inspection._pairs import measure_valid
@@ -125,6 +126,7 @@ class SubGaussianBulkJL(SizedProjection):
         self.distribution = distribution
         self.compute_inverse_components = compute_inverse_components
 
+    @reads
     def inverse_transform(self, X: Any) -> Array:
         """Return the shortest rows whose sketches are X.
 

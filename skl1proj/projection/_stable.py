@@ -8,12 +8,12 @@ Computation", Journal of the ACM 53 (2006).
 """
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from skl1proj._checks.params import MAX_COMPONENTS, check_int, check_option, check_real
+from skl1proj._checks.values import warn_user
 from skl1proj._rows.matrix import RandomMatrix
 from skl1proj._rows.reading import entries_per_row
 from skl1proj._typing import Data
@@ -121,12 +121,11 @@ class StableRandomProjection(BaseProjection):
         # factor has more digits than the type, a change in one entry is rounded away.
         digits = np.finfo(self._dtype).precision
         if self.p < 1 and math.log10(entries_per_row(X)) / self.p > digits:
-            warnings.warn(
+            warn_user(
                 f"With p={self.p:g}, rounding to {self._dtype} hides the difference "
                 "between rows that differ in few of their features, and their distance "
                 "comes out too large. Use a larger p, or float64 in place of float32.",
                 RuntimeWarning,
-                stacklevel=4,
             )
 
     def _choose_size(self, X: Data, n_samples: int | None) -> int:

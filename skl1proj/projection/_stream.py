@@ -23,6 +23,7 @@ from skl1proj._checks.results import refuse_overflow
 from skl1proj._checks.values import first_rounded, has_large_values, warn_of_integer
 from skl1proj._rows.matrix import RandomMatrix
 from skl1proj._typing import Array
+from skl1proj._updates import turn
 from skl1proj.projection._cauchy import CauchyRandomProjection
 
 # The array of sketches grows by this factor, so that adding rows one by one takes
@@ -111,7 +112,8 @@ class CauchyAccumulator(Stored):
     @property
     def sketches_(self) -> Array:
         """A copy of the sketches so far."""
-        return np.array(self._sums[: self._n_rows])
+        with turn(self):
+            return np.array(self._sums[: self._n_rows])
 
     def update(self, rows: Any, features: Any, changes: Any) -> Self:
         """Add each change to its row and feature. A refused call changes nothing.
@@ -145,7 +147,7 @@ class CauchyAccumulator(Stored):
             warn_of_integer(changes[at], f"Feature {features[at]} of changes")
         if len(rows):
             touched, slots = np.unique(rows, return_inverse=True)
-            self._reserve(int(touched[-1]) + 1)
+            self._check_size(int(touched[-1]) + 1)
             matrix = RandomMatrix(self.seed_, self.n_components)
             sums = matrix.sketch_entries(slots, features, changes, len(touched))
             self._add(touched, sums)
@@ -171,17 +173,19 @@ class CauchyAccumulator(Stored):
                 f"Cannot merge sketches of different seeds or sizes: {self!r} and "
                 f"{other!r}. Give both the same n_components and integer random_state."
             )
-        if other._n_rows:
-            self._reserve(other._n_rows)
-            self._add(np.arange(other._n_rows), other._sums[: other._n_rows])
+        if len(sums := other.sketches_):
+            self._add(np.arange(len(sums)), sums)
         return self
+
+    def _check_size(self, n_rows: int) -> None:
+        remedy = "Number the rows from 0 without large gaps."
+        check_output_size((n_rows, self.n_components), np.float64, remedy)
 
     def _reserve(self, n_rows: int) -> None:
         """Make room for this many rows, in an array that may be written to."""
         if n_rows <= len(self._sums) and self._sums.flags.writeable:
             return
-        remedy = "Number the rows from 0 without large gaps."
-        check_output_size((n_rows, self.n_components), np.float64, remedy)
+        self._check_size(n_rows)
         capacity = max(n_rows, int(self._n_rows * _GROWTH))
         grown = np.zeros((capacity, self.n_components))
         grown[: self._n_rows] = self._sums[: self._n_rows]
@@ -189,8 +193,24 @@ class CauchyAccumulator(Stored):
 
     @np.errstate(over="ignore", invalid="ignore")
     def _add(self, rows: Array, sums: Array) -> None:
-        self._sums[rows] = refuse_overflow(self._sums[rows] + sums, "sketches")
-        self._n_rows = max(self._n_rows, int(rows[-1]) + 1)
+        """Add to some sorted rows, whole or not at all.
+
+        A draft would copy every row, so this changes them in place and can undo that.
+        """
+        with turn(self):
+            n_rows = max(self._n_rows, int(rows[-1]) + 1)
+            self._reserve(n_rows)
+            before = self._sums[rows], self._n_rows
+            after = refuse_overflow(before[0] + sums, "sketches"), n_rows
+            try:
+                self._sums[rows], self._n_rows = after
+            except BaseException:
+                self._sums[rows], self._n_rows = before
+                raise
+
+    def __getstate__(self) -> dict[str, Any]:
+        with turn(self):  # a copy, since an update may come before it is written out
+            return super().__getstate__() | {"_sums": self.sketches_}
 
     def __repr__(self) -> str:
         return (

@@ -17,6 +17,7 @@ from skl1proj._checks.results import refuse_overflow
 from skl1proj._rows.center import central_point
 from skl1proj._rows.matrix import SeededMatrix
 from skl1proj._typing import Array, Data, float_type, is_dask
+from skl1proj._updates import reads
 from skl1proj.metrics import mu, mu_inverse, xi_distance
 from skl1proj.metrics._estimates import Estimate
 from skl1proj.metrics._scale import fit_xi_scale
@@ -130,6 +131,7 @@ class XiMetricTransformer(L1Projection):
         """The metric on the sketches, `~skl1proj.metrics.xi_distance`."""
         return xi_distance
 
+    @reads
     def to_l1(self, rho: Any) -> Any:
         """Convert xi distances between sketches to L1 distances in the data's units.
 
@@ -146,6 +148,7 @@ class XiMetricTransformer(L1Projection):
         check_is_fitted(self)
         return _scaled(mu_inverse(rho), 1 / self.scale_)
 
+    @reads
     def from_l1(self, d: Any) -> Any:
         """Convert L1 distances, such as a radius, to the expected xi distances.
 

@@ -2,7 +2,9 @@
 
 import pickle
 import traceback
+from functools import partial
 
+import joblib
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -12,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from skl1proj import L1NeighborsTransformer
 from skl1proj._checks import params
+from skl1proj._parallel import n_threads
 from skl1proj.neighbors._indexes.scan import PlainScan
 
 dask = pytest.importorskip("dask")
@@ -157,3 +160,23 @@ def test_a_task_may_pickle_a_search_but_the_cluster_cannot_send_it(client):
     # Dask packs a message of over 10 MiB on another thread.
     assert_refused(lambda: in_a_task(lambda search: (search, np.arange(2**21))))
     assert_exact(in_a_task(gathered))
+
+    with joblib.parallel_config(backend="dask"):
+        counts = joblib.Parallel(2)(map(joblib.delayed(n_threads), [None, 1, 3]))
+    assert counts == [1, 1, 3]
+
+
+def test_a_search_outlives_its_cluster_if_its_rows_can_be_computed(client):
+    lazy = da.from_array(X, (300, -1))
+    searches = [L1NeighborsTransformer(**o).fit(lazy) for o in ({}, SKETCHES)]
+    lost = [L1NeighborsTransformer(**o).fit(lazy.persist()) for o in ({}, SKETCHES)]
+    expected = [search.kneighbors(X[:9]) for search in searches]
+    client.close()
+    with dask.config.set(scheduler="threads"):
+        for search, before in zip(searches, expected, strict=True):
+            for model in pickle.loads(pickle.dumps(search)), search:
+                np.testing.assert_allclose(model.kneighbors(X[:9]), before)
+        for search in lost:
+            for use in search.kneighbors, partial(pickle.dumps, search):
+                with pytest.raises(ValueError, match="client has closed"):
+                    use()

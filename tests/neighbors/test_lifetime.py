@@ -148,7 +148,7 @@ def test_the_recall_holds_after_the_data_drifts(cut, true_recall, rng):
 
 
 def test_a_query_that_overlaps_partial_fit_loses_no_row(monkeypatch, rng):
-    X, joined = rng.random((90, 30)), Sketches.joined
+    X, joined = rng.random((90, 30)), Sketches.ready
     search = problem("sketches", rng)[0].partial_fit(X[:30]).partial_fit(X[30:60])
 
     def while_another_thread_adds_rows(index):
@@ -157,6 +157,6 @@ def test_a_query_that_overlaps_partial_fit_loses_no_row(monkeypatch, rng):
             pool.submit(search.partial_fit, X[60:]).result(60)
         return joined(index)
 
-    monkeypatch.setattr(Sketches, "joined", while_another_thread_adds_rows)
+    monkeypatch.setattr(Sketches, "ready", while_another_thread_adds_rows)
     search.kneighbors(X[:1])
     assert search.kneighbors(X, 1)[1].ravel().tolist() == list(range(90))

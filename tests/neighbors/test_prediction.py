@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.datasets import load_digits
-from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -333,10 +332,10 @@ def test_bad_settings_are_named(kind, settings, message, data):
         (L1NeighborsRegressor, [None] * 120, "NaN"),
     ],
 )
-def test_bad_targets_are_named_and_leave_no_fit(kind, y, message, data):
+def test_bad_targets_are_named_and_leave_the_old_fit(kind, y, message, data):
     X, good, Q = data
     model = kind().fit(X, good)
+    expected = model.predict(Q)
     with pytest.raises(ValueError, match=message):
         model.fit(X, y)
-    with pytest.raises(NotFittedError):
-        model.predict(Q)
+    np.testing.assert_array_equal(model.predict(Q), expected)

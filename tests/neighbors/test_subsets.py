@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from skl1proj import L1NeighborsTransformer
+from skl1proj.neighbors._indexes.tree import Tree
 
 pytestmark = pytest.mark.filterwarnings("ignore::skl1proj.neighbors.LowRecallWarning")
 
@@ -185,3 +186,23 @@ def test_an_exact_search_scores_one_and_sketches_alone_cannot_score(kind, rng):
             search.score(Q)
     else:
         assert search.score(Q) >= (0.95 if kind == "cells" else 1)
+
+
+def test_a_radius_among_no_rows_finds_none(rng):
+    X = rng.random((300, 9))
+    search = L1NeighborsTransformer().fit(X)
+    assert list(map(len, search.radius_neighbors(X[:2], 9, among=[])[1])) == [0, 0]
+    assert search.remove(range(300)).radius_neighbors_graph(radius=9).nnz == 0
+
+
+def test_new_rows_rebuild_no_view_of_the_others(monkeypatch, rng):
+    X, sizes, build = rng.random((1_010, 3)), [], Tree.restore.__func__
+    search = L1NeighborsTransformer(1).fit(X[:1_000]).remove(0)
+    search.kneighbors(X[:1])
+    counting = classmethod(
+        lambda cls, rows: (sizes.append(len(rows)), build(cls, rows))[1]
+    )
+    monkeypatch.setattr(Tree, "restore", counting)
+    for i in range(1_000, 1_010):
+        assert search.partial_fit(X[[i]]).kneighbors(X[[i]])[1] == i
+    assert 0 < max(sizes) <= 10

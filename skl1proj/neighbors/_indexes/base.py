@@ -82,6 +82,19 @@ class Index(ABC):
         """
         return replace(self, allowed=allowed)
 
+    def view(self, allowed: Array | None) -> "Index":
+        """Return `only` those rows. The last view is kept, as it may hold an index."""
+        if allowed is None or allowed.all():
+            return self
+        last = self._last_view.get("view")
+        if last is None or not np.array_equal(last.allowed, allowed):
+            last = self._last_view["view"] = self.only(allowed)
+        return last
+
+    @cached_property
+    def _last_view(self) -> dict[str, Any]:
+        return {}
+
     def exact(self) -> "Index":
         """Return a view that misses no neighbour."""
         return self
@@ -98,8 +111,8 @@ class Index(ABC):
         """Return this index with rows added, or None if they need a new plan."""
         return None
 
-    def joined(self) -> "Index":
-        """Return this index, once the rows that were added last can be searched."""
+    def ready(self) -> "Index":
+        """Return this index, with any work done that must precede a search."""
         return self
 
     @property
@@ -129,7 +142,7 @@ class Index(ABC):
         """Whether `own_rows` are views."""
         return isinstance(self.rows, np.ndarray)
 
-    def own_rows(self, batch: slice) -> Data:
+    def own_rows(self, batch: slice | Array) -> Data:
         """Return some of the indexed rows, in a form that serves as queries."""
         return take(self.rows, batch)
 

@@ -62,7 +62,7 @@ def _add_reverse_edges(
     distances: Array, indices: Array, allowed: Array | None, work: Work
 ) -> None:
     """Offer each allowed row to its own neighbours, in place."""
-    marks = np.empty(indices.shape, bool)
+    marks: Array = np.empty(indices.shape, bool)
     run(
         lambda rows: mark_one_sided(rows.start, rows.stop, distances, indices, marks),
         blocks(len(marks), _TASK_EDGES / marks.shape[1]),

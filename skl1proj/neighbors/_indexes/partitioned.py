@@ -6,8 +6,10 @@ from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any, Self
 
+import numpy as np
+
 from skl1proj._parallel import configured
-from skl1proj._rows.lazy import partitions
+from skl1proj._rows.lazy import has_lost_cluster, partitions, refuse_lost_rows
 from skl1proj._rows.reading import stack
 from skl1proj._typing import Array, Data
 from skl1proj.neighbors._indexes.base import (
@@ -30,10 +32,6 @@ from skl1proj.neighbors._indexes.blocks import (
 def _overall(summaries: Sequence[Summary]) -> Summary:
     """Report the part with the least recall, among the approximate ones if any are."""
     return min(summaries, key=lambda summary: (summary.codes is None, summary.recall))
-
-
-def _narrowed(part: Index, allowed: Array | None) -> Index:
-    return part if allowed is None or allowed.all() else part.only(allowed)
 
 
 def _nearest(part: Index, Q: Data, count: int, work: Work) -> Found:
@@ -83,16 +81,15 @@ class Partitioned(Index):
         masks = [
             (p, at, self.allowed[at : at + p.n_rows]) for p, at in self._numbered()
         ]
-        return [(_narrowed(part, own), at) for part, at, own in masks if own.any()]
+        return [(part.view(own), at) for part, at, own in masks if own.any()]
 
-    def own_rows(self, batch: slice) -> Data:
-        return stack(
-            [
-                part.own_rows(slice(max(0, batch.start - at), batch.stop - at))
-                for part, at in self._numbered()
-                if batch.start < at + part.n_rows and batch.stop > at
-            ]
+    def own_rows(self, batch: slice | Array) -> Data:
+        rows = np.arange(batch.start, batch.stop) if isinstance(batch, slice) else batch
+        owned = (
+            (p, rows[(at <= rows) & (rows < at + p.n_rows)] - at)
+            for p, at in self._numbered()
         )
+        return stack([part.own_rows(own) for part, own in owned if len(own)])
 
     def query_bytes(self, Q: Data, count: int) -> float:
         in_part = max(part.query_bytes(Q, count) for part in self.parts)
@@ -122,6 +119,7 @@ class LazyPartitioned(Index):
 
     parts: tuple[Any, ...]
     overall: Summary
+    plan: Callable[[Data], Index]
 
     @classmethod
     def build(cls, X: Any, plan: Callable[[Data], Index]) -> Self:
@@ -130,7 +128,14 @@ class LazyPartitioned(Index):
 
         task = dask.delayed(configured(partial(_without_rows, plan)), pure=False)
         parts = dask.persist(*(task(block) for _, block in partitions(X)))
-        return cls(X, parts, _overall(dask.compute(*(part.summary for part in parts))))
+        summaries = dask.compute(*(part.summary for part in parts))
+        return cls(X, parts, _overall(summaries), plan)
+
+    def ready(self) -> Index:
+        """Build the parts again if the cluster that held them has closed."""
+        if not has_lost_cluster(self.parts[0]):
+            return self
+        return self.build(refuse_lost_rows(self.rows), self.plan)
 
     def exact(self) -> Index:
         return replace(self, parts=tuple(part.exact() for part in self.parts))
@@ -165,10 +170,10 @@ def _without_rows(plan: Callable[[Data], Index], rows: Data) -> Index:
 def _nearest_in_block(
     count: int, Q: Data, rows: Data, part: Index, allowed: Array | None
 ) -> Found:
-    return _nearest(_narrowed(part.with_rows(rows), allowed), Q, count, ALONE)
+    return _nearest(part.with_rows(rows).view(allowed), Q, count, ALONE)
 
 
 def _within_block(
     radii: Array, Q: Data, rows: Data, part: Index, allowed: Array | None
 ) -> Pairs:
-    return _narrowed(part.with_rows(rows), allowed).within(Q, radii, ALONE)
+    return part.with_rows(rows).view(allowed).within(Q, radii, ALONE)

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from skl1proj._checks.results import ResultOverflowError
+from skl1proj._rows.lazy import has_lost_cluster, refuse_lost_rows
 from skl1proj._rows.matrix import Center, RandomMatrix
 from skl1proj._rows.reading import stack, take
 from skl1proj._typing import Array, Data, is_dask
@@ -65,7 +66,7 @@ class Sketched:
 class Sketches(Index):
     """Sketches alone, whose distances are estimates.
 
-    `rows` is None. `added` holds the sketches of later chunks, until they are `joined`.
+    `rows` is None. `added` holds the sketches of later chunks, until it is `ready`.
     """
 
     kind = "sketches"
@@ -77,6 +78,7 @@ class Sketches(Index):
     scale: float = 1.0
     recall: float = math.nan
     added: tuple[Array, ...] = ()
+    recipe: Any = None  # the Dask array of which `sketches` is the persisted form
 
     @classmethod
     def restore(cls, **fields: Any) -> Self:
@@ -114,11 +116,11 @@ class Sketches(Index):
 
     def with_sketches(self, sketches: Data) -> Self:
         """Return this index with other sketches, and the scale that suits them."""
-        if is_dask(sketches):
-            sketches = sketches.persist()
+        recipe = sketches if is_dask(sketches) else None
+        sketches = sketches if recipe is None else recipe.persist()
         xi = self.method == "xi"
         scale = fit_xi_scale(sketches, self.seed, sketches=True) if xi else 1.0
-        return replace(self, sketches=sketches, scale=scale)
+        return replace(self, sketches=sketches, scale=scale, recipe=recipe)
 
     def sketch(
         self, X: Data, work: Work, k: int | None = None, dtype: type | None = None
@@ -167,14 +169,16 @@ class Sketches(Index):
         added = *self.added, self.sketch(X, work).copy()
         return replace(self, added=added, recall=math.nan)
 
-    def joined(self) -> Self:
-        """Return this index with its chunks appended."""
+    def ready(self) -> Self:
+        """Append the chunks, or compute again what a closed cluster held."""
+        if self.recipe is not None and has_lost_cluster(self.sketches):
+            return replace(self, sketches=refuse_lost_rows(self.recipe).persist())
         if not self.added:
             return self
         sketches = stack([self.sketches, *self.added])
         return replace(self, added=()).with_sketches(sketches)
 
-    def own_rows(self, batch: slice) -> Data:
+    def own_rows(self, batch: slice | Array) -> Data:
         return Sketched(take(self.sketches, batch))
 
     def query_bytes(self, Q: Data, count: int) -> float:

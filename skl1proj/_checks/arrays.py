@@ -1,4 +1,4 @@
-"""Turn one array, frame or sparse matrix in memory into what the kernels read.
+"""Turn one array or sparse matrix in memory into what the kernels read.
 
 There are three steps. `readable` deals with the inputs that scikit-learn would misread.
 `convert` runs scikit-learn's own check. `canonical` gives the result one of two forms:
@@ -6,6 +6,7 @@ a plain array, or a CSR array with sorted entries.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,25 +18,19 @@ from sklearn.utils.validation import validate_data
 
 from skl1proj._checks.params import check_output_size
 from skl1proj._checks.results import all_finite
-from skl1proj._checks.values import column_names, refuse_missing
+from skl1proj._checks.values import is_masked, refuse_missing
 from skl1proj._typing import FLOATS, Array, Data, float_type
 
-# The values of a non-numeric column that are searched for text. A column of text shows
-# it at once, and to search all of a long column of other objects would be slow.
-_SEARCHED_FOR_TEXT = 100
 
-
-def readable(X: Any, name: str) -> Any:
+def readable(X: Any, name: str, labels: Sequence[Any] | None = None) -> Any:
     """Refuse or convert what `check_array` would misread."""
     if type(X) is np.ndarray and X.dtype.kind in "biuf":
         return X
-    _refuse_text_columns(X, name)
-    fills = {getattr(dtype, "fill_value", 0) for dtype in _column_types(X)}
-    if not fills <= {0} and hasattr(X, "sparse"):
-        X = X.sparse.to_dense()  # SciPy can leave out only zeros
-    if np.ma.is_masked(X):
+    if is_masked(X):
         raise ValueError(f"{name} has masked (missing) values. Fill or drop them.")
-    _refuse_missing_dates(X, name)
+    dates = isinstance(X, np.ndarray) and X.dtype.kind in "mM" and X.ndim == 2
+    if dates and (missing := np.isnat(X)).any():  # NaT would become the number -2**63
+        refuse_missing(np.where(missing, np.nan, 0), name, labels)
     X = as_scipy(X)
     if sp.issparse(X) and X.ndim == 2 and X.format in ("csr", "csc"):
         _refuse_stray_indices(X, name)
@@ -67,6 +62,7 @@ def convert(
     name: str,
     options: dict[str, Any],
     first_row: int = 0,
+    labels: Sequence[Any] | None = None,
 ) -> Data:
     """Call scikit-learn's check, and put its complaints about values in our words."""
     if _is_clean(X, **options):  # `check_array` can take longer than a small query
@@ -80,15 +76,12 @@ def convert(
         if estimator is None:
             return check_array(X, input_name=name, **options)
         return validate_data(estimator, X, reset=reset, **options)
-    except TypeError:
-        _refuse_mixed_dates(X, name)
-        raise
     except ValueError as error:
         if "contains NaN" in str(error) or "contains infinity" in str(error):
             values = check_array(
                 X, accept_sparse="csr", dtype=FLOATS, ensure_all_finite=False
             )
-            refuse_missing(values, name, column_names(X), first_row)
+            refuse_missing(values, name, labels, first_row)
         raise
 
 
@@ -125,47 +118,3 @@ def densify(X: Any, name: str) -> Array:
     """Make sparse data dense, unless it would pass the size limit."""
     check_output_size(X.shape, X.dtype, f"{name} should hold sketches, not raw data.")
     return X.toarray()
-
-
-def _column_types(X: Any) -> list[Any]:
-    return list(X.dtypes) if hasattr(X, "columns") and hasattr(X, "dtypes") else []
-
-
-def _refuse_missing_dates(X: Any, name: str) -> None:
-    """Refuse NaT, the missing date, which NumPy would turn into the number -2**63."""
-    dtypes = _column_types(X) or [getattr(X, "dtype", None)]
-    if all(getattr(dtype, "kind", "") in ("m", "M") for dtype in dtypes):
-        dates = np.asarray(X)
-        if dates.ndim == 2 and (missing := dates != dates).any():
-            names = column_names(X)
-            refuse_missing(np.where(missing, np.nan, 0), name, names)
-
-
-def _refuse_mixed_dates(X: Any, name: str) -> None:
-    for position, dtype in enumerate(_column_types(X)):
-        if getattr(dtype, "kind", "") in ("m", "M"):
-            raise TypeError(
-                f"Column {X.columns[position]!r} of {name} holds dates or durations. "
-                "Turn it into numbers in the unit that it should count in, such as "
-                "(column - column.min()) / pd.Timedelta(days=1), or encode the table "
-                "with skl1proj.GowerEncoder."
-            ) from None
-
-
-def _refuse_text_columns(X: Any, name: str) -> None:
-    """Refuse a frame's first text column by name.
-
-    NumPy would silently parse text such as "3.5", and not say where other text is.
-    """
-    for position, dtype in enumerate(_column_types(X)):
-        if getattr(dtype, "kind", "O") in "biuf":
-            continue
-        column = X.columns[position]
-        values = X.iloc[:, position] if hasattr(X, "iloc") else X[column]
-        head = values.head(_SEARCHED_FOR_TEXT)
-        text = next((v for v in head if isinstance(v, str | bytes)), None)
-        if text is not None:
-            raise ValueError(
-                f"Column {column!r} of {name} holds text (the string {text!r}). Drop "
-                "it, or encode the table with skl1proj.GowerEncoder."
-            )

@@ -8,11 +8,9 @@ from sklearn.base import BaseEstimator
 
 from skl1proj._checks.arrays import canonical, convert, densify, readable
 from skl1proj._checks.blocks import check_declared_shape, check_lazily, gather
-from skl1proj._checks.values import (
-    column_names,
-    has_large_values,
-    warn_if_rounded,
-)
+from skl1proj._checks.frame_rows import FrameRows, check_header, read_if_frame
+from skl1proj._checks.frames import library_of
+from skl1proj._checks.values import has_large_values, is_masked, warn_if_rounded
 from skl1proj._typing import FLOATS, Array, Data, float_type, is_dask
 
 # The rows that are searched for long integers, if the data will only be sketched. That
@@ -39,9 +37,10 @@ def check_data(
     X : array-like, sparse matrix, data frame or Dask array
         The data.
     estimator : estimator, default=None
-        If given, the width and the column names are compared with those of its `fit`.
+        If given, the width, the column names and the unit of any dates are compared
+        with those of its `fit`.
     reset : bool, default=False
-        Record the width and the names in `estimator`, and do not compare them.
+        Record those in `estimator`, and do not compare them.
     dtypes : tuple of types, default=FLOATS
         The types to keep. Dense data of any other type becomes float64.
     sparse : bool, default=True
@@ -58,16 +57,49 @@ def check_data(
     **options
         Passed to `sklearn.utils.check_array`.
     """
+    X, labels = read_if_frame(X, name), None
+    if estimator is not None:
+        _check_time_unit(estimator, X, reset, name)
     if is_dask(X):
         if lazy:
             check_declared_shape(X, estimator, reset, name)
             return check_lazily(X, dtypes, sparse, name, sketched)
         X = gather(X, name)
-    given = readable(X, name)
-    X = convert(given, estimator, reset, name, {**options, "dtype": list(dtypes)})
+    elif isinstance(X, FrameRows):
+        if estimator is not None:
+            check_header(estimator, X.frame, reset)
+        X, labels, estimator = X.values, X.labels, None
+    given = readable(X, name, labels)
+    options = {**options, "dtype": list(dtypes)}
+    X = convert(given, estimator, reset, name, options, labels=labels)
     step = max(1, X.shape[0] // _SAMPLED_ROWS) if sketched else 1
-    warn_if_rounded(given, X, name, slice(None, None, step))
+    warn_if_rounded(given, X, name, labels, slice(None, None, step))
     return canonical(X, sparse, name)
+
+
+def _time_type(X: Any) -> str | None:
+    """Name the type of dates or durations, such as "datetime64[s]"."""
+    dtype = getattr(X, "dtype", None)
+    return dtype.name if isinstance(dtype, np.dtype) and dtype.kind in "mM" else None
+
+
+def _check_time_unit(estimator: BaseEstimator, X: Any, reset: bool, name: str) -> None:
+    """Record the type of dates or durations, or compare it with that of `fit`."""
+    if reset:  # so that nothing stays of an earlier fit
+        vars(estimator).pop("_labels_in_", None)
+        vars(estimator).pop("_time_type_in_", None)
+    if (found := _time_type(X)) and reset:
+        estimator._time_type_in_ = found
+    elif found:
+        _refuse_other_unit(found, getattr(estimator, "_time_type_in_", None), name)
+
+
+def _refuse_other_unit(found: str | None, expected: str | None, name: str) -> None:
+    if found and expected and found != expected:
+        raise ValueError(
+            f"{name} holds {found}, but is compared with {expected}. Dates and "
+            "durations count in their own unit, so give them all the same type."
+        )
 
 
 def check_pair(
@@ -81,11 +113,13 @@ def check_pair(
     """
     if shift:
         A, B = _from_least(A, B)
+    A, B = read_if_frame(A, names[0]), read_if_frame(B, names[1])
+    _refuse_other_unit(_time_type(B), _time_type(A), names[1])
     first = check_data(A, name=names[0], **options)
     second = first if B is None else check_data(B, name=names[1], **options)
     check_same_width(first, second, names)
-    if hasattr(A, "columns") and hasattr(B, "columns"):
-        check_same_names(A, B, names)
+    if isinstance(A, FrameRows) and isinstance(B, FrameRows):
+        check_same_names(A.labels, B.labels, names)
     return first, second
 
 
@@ -98,9 +132,9 @@ def check_same_width(A: Any, B: Any, names: str) -> None:
         )
 
 
-def check_same_names(A: Any, B: Any, names: str) -> None:
+def check_same_names(first: list[Any], second: list[Any], names: str) -> None:
     """Require two frames to have the same columns, in the same order."""
-    if list(column_names(A)) != list(column_names(B)):
+    if first != second:
         raise ValueError(
             f"{names[0]} and {names[1]} have different column names, or the same in "
             f"another order. Pass {names[1]}[{names[0]}.columns]."
@@ -137,13 +171,13 @@ def check_values(values: Any, name: str) -> Array:
         values = gather(values, name)
     if sp.issparse(values):
         values = densify(readable(values, name), name)
-    if hasattr(values, "columns"):
+    if library_of(values):
         return check_data(values, name=name, sparse=False)
     array = np.asarray(values)
     if array.dtype.kind not in "biufO":
         raise ValueError(f"{name} must be real numbers; got the type {array.dtype}.")
     array = array.astype(float_type(array), copy=False)
-    if np.ma.is_masked(values) or not np.isfinite(array).all():
+    if is_masked(values) or not np.isfinite(array).all():
         raise ValueError(f"{name} must be free of NaN, infinity and missing values.")
     return array
 

@@ -5,19 +5,16 @@ error. Numbers that were loaded as text, say, just become categories. Each funct
 looks for one such mistake. They are guesses, so they only warn.
 """
 
-import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from skl1proj._checks.tables import Column
+from skl1proj._checks.frames import Column
+from skl1proj._checks.unparsed import as_text, find_unparsed, text_code
 from skl1proj._checks.values import warn_user
 from skl1proj._typing import Array
-
-# Numbers as people write them, such as "-1,200.5", "3,5", "$40", "12%" or "1e-3".
-_NUMBER = re.compile(r"[-+]?[$€£]?[.,]?\d[\d.,]*(e[-+]?\d+)? ?[%€]?", re.IGNORECASE)
-_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d{4})([ T]\d.*)?")
 
 # What files hold in place of a missing value. "NA" and "none" are often true values.
 _PLACEHOLDERS = ("", "?", "n/a", "nan", "null")
@@ -56,45 +53,47 @@ class ColumnWarning(UserWarning):
     """
 
 
+def warn_of_empty(column: Column) -> None:
+    """Warn that a column has no values."""
+    warn_user(
+        f"{column.place} has only missing values, so it counts for nothing, and its "
+        "gaps cannot be filled. If it had values, a conversion has lost them. If not, "
+        "drop it, or give it 0 in weights.",
+        ColumnWarning,
+    )
+
+
 def warn_if_unparsed(place: str, categories: Sequence[Any]) -> bool:
     """Warn if at least half of the categories look like numbers, or like dates."""
-    if not any(isinstance(category, str) for category in categories):
+    if (found := find_unparsed(categories)) is None:
         return False
-    for what, pattern, function in [
-        ("dates", _DATE, "to_datetime"),
-        ("numbers", _NUMBER, "to_numeric"),
-    ]:
-        alike = [bool(pattern.fullmatch(str(c).strip())) for c in categories]
-        if 2 * sum(alike) >= len(alike):
-            other = "" if all(alike) else f" beside {categories[alike.index(False)]!r}"
-            warn_user(
-                f"{place} holds {what} as text, such as "
-                f"{categories[alike.index(True)]!r}{other}, so close values count as "
-                "wholly different. Convert it with "
-                f"pandas.{function}(column, errors='coerce'), or name it in "
-                "categorical if these are only labels.",
-                ColumnWarning,
-            )
-            return True
-    return False
+    beside = "" if found.other is None else f" beside {found.other!r}"
+    lost = "" if found.other is None else f", and {found.other!r} as missing"
+    warn_user(
+        f"{place} holds {found.what} as text, such as {found.example!r}{beside}, so "
+        f"close values count as wholly different. Convert it with `{found.remedy}`, "
+        f"which reads {found.example!r} as {found.reading}{lost}. Or name it in "
+        "categorical if these are only labels.",
+        ColumnWarning,
+    )
+    return True
 
 
 def warn_of_placeholders(place: str, categories: Iterable[Any]) -> None:
-    """Warn of a category that probably stands for a missing value."""
-    for category in categories:
-        if isinstance(category, str) and category.strip().lower() in _PLACEHOLDERS:
-            warn_user(
-                f"{place} holds {category!r}, which counts as a category and not as a "
-                f"missing value. Use column.mask(column == {category!r}), or name the "
-                "column in categorical to keep it.",
-                ColumnWarning,
-            )
-            return
+    """Warn of categories that probably stand for a missing value."""
+    found = [c for c in categories if _is_text(c) and _plain(c) in _PLACEHOLDERS]
+    if found:
+        warn_user(
+            f"{place} holds {found[0]!r}, which counts as a category and not as a "
+            f"missing value. Use `column.mask(column.isin({found!r}))`, or name the "
+            "column in categorical to keep it.",
+            ColumnWarning,
+        )
 
 
-def warn_if_identifier(column: Column) -> None:
+def warn_if_identifier(column: Column, distinct: int) -> None:
     """Warn if nearly every row of a nominal column has a category of its own."""
-    count, distinct = len(column.values), column.values.nunique()
+    count = len(column.values)
     if count >= _IDENTIFYING_ROWS and distinct >= _IDENTIFYING_SHARE * count:
         warn_user(
             f"{column.place} has {distinct:,} different values in {count:,} rows, so "
@@ -104,24 +103,47 @@ def warn_if_identifier(column: Column) -> None:
         )
 
 
-def warn_of_spellings(
-    place: str, new: Iterable[Any], known: Iterable[Any] = ()
-) -> None:
-    """Warn if a `new` category differs only in case or spaces from any other."""
+def spellings(categories: Iterable[Any]) -> dict[str, Any]:
+    """Return the texts among some categories, by their plainest spelling."""
+    return {_plain(text): text for text in categories if _is_text(text)}
 
-    def plain(text: str) -> str:
-        return "".join(text.casefold().split())
 
-    seen = {plain(text): text for text in known if isinstance(text, str)}
-    for text in new:
-        if isinstance(text, str) and seen.setdefault(plain(text), text) != text:
+def warn_of_spellings(place: str, new: Sequence[Any], known: dict[str, Any]) -> bool:
+    """Warn if a `new` category is a respelling of another, or of a `known` one."""
+    seen: dict[str, Any] = {}
+    for text in filter(_is_text, new):
+        key = _plain(text)
+        if (
+            other := known[key] if key in known else seen.setdefault(key, text)
+        ) != text:
+            code = text_code([*new, *known.values()])
             warn_user(
-                f"{place} has categories that differ only in case or spaces, such as "
-                f"{seen[plain(text)]!r} and {text!r}. They count as wholly different. "
-                "Give them one spelling, as with column.str.strip().str.lower().",
+                f"{place} has categories that differ only in width, case or spaces, "
+                f"such as {other!r} and {text!r}. They count as wholly different. Give "
+                "them one spelling in every table, as with "
+                f"`{code}.str.casefold().str.split().str.join('')`.",
                 ColumnWarning,
             )
-            return
+            return True
+    return False
+
+
+def warn_of_only_unseen(place: str, new: Any, known: Any) -> None:
+    """Warn that a column has no category in common with what it is compared with."""
+    warn_user(
+        f"{place} holds only unseen categories, such as {new!r} where the known ones "
+        f"are like {known!r}. They differ wholly from all of those. If they are the "
+        "same ones in another form, load the column as text in every table.",
+        ColumnWarning,
+    )
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str | bytes)
+
+
+def _plain(text: str | bytes) -> str:
+    return "".join(unicodedata.normalize("NFKC", as_text(text)).casefold().split())
 
 
 def warn_if_flattened(columns: Sequence[Column], numbers: Array) -> None:
@@ -153,6 +175,6 @@ def _locate(columns: Sequence[Column], position: Any) -> tuple[str, Any]:
     """Return the place and the value at a position in several columns, end to end."""
     for column in columns[:-1]:
         if position < len(column.values):
-            return column.place, column.values.iloc[position]
+            return column.place, column.objects([position])[0]
         position -= len(column.values)
-    return columns[-1].place, columns[-1].values.iloc[position]
+    return columns[-1].place, columns[-1].objects([position])[0]

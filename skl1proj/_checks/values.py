@@ -59,13 +59,9 @@ def warn_user(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def column_names(X: Any) -> Any:
-    """Return the names of a frame's columns, or None. Arrow's `columns` hold data."""
-    return X.column_names if _is_arrow(X) else getattr(X, "columns", None)
-
-
-def _is_arrow(X: Any) -> bool:
-    return hasattr(type(X), "column_names")
+def is_masked(X: Any) -> bool:
+    """Tell whether X hides values. NumPy's own test is fooled by a label "_mask"."""
+    return isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X)
 
 
 def column_label(position: int, names: Sequence[Any] | None) -> str:
@@ -140,50 +136,40 @@ def warn_of_integer(value: Any, place: str) -> None:
     )
 
 
-def warn_if_rounded(given: Any, X: Data, name: str, rows: slice = slice(None)) -> None:
+def warn_if_any_rounded(given: Array, numbers: Array, place: str) -> None:
+    """Warn if float64 rounds an integer in a vector. `numbers` holds it, as numbers."""
+    if has_large_values(numbers) and (at := first_rounded(given)) is not None:
+        warn_of_integer(given[at], place)
+
+
+def warn_if_rounded(
+    given: Any,
+    X: Data,
+    name: str,
+    labels: Sequence[Any] | None = None,
+    rows: slice = slice(None),
+) -> None:
     """Warn if float64 rounds an integer in some `rows` of the data.
 
-    `given` is the data as the user passed it, and X the same after validation.
+    `given` is the data in its own type, and X the same after validation.
     """
     if sp.issparse(given):
         large = given.dtype.kind in "iu" and has_large_values(given.data)
         if large and (at := first_rounded(given.data)) is not None:
-            warn_of_integer(given.data[at], f"Column {given.indices[at]} of {name}")
+            label = column_label(given.indices[at], labels)
+            warn_of_integer(given.data[at], f"Column {label} of {name}")
         return
-    if not _may_hold_long_integers(given):
+    dtype = getattr(given, "dtype", None)
+    if isinstance(dtype, np.dtype) and (
+        dtype.kind not in "iumMO" or dtype.itemsize < 8
+    ):
         return
-    values = X.data if sp.issparse(X) else X[rows]
+    values = X[rows]
     if not has_large_values(values):
         return
     large = (values >= WHOLE_FLOATS) | (values <= -WHOLE_FLOATS)
-    columns = np.unique(X.indices[large] if sp.issparse(X) else large.nonzero()[1])
-    names = column_names(given)
-    if names is None and not isinstance(given, np.ndarray):
-        given = np.array(given, object if isinstance(given, list | tuple) else None)
-    for j in map(int, columns):
-        column = np.asarray(_column(given, j))
-        if (at := first_rounded(column.ravel())) is not None:
-            place = f"Column {column_label(j, names)} of {name}"
-            return warn_of_integer(column.flat[at], place)
-
-
-def _column(X: Any, j: int) -> Any:
-    if hasattr(X, "iloc"):
-        column = X.iloc[:, j]
-        zoned = getattr(column.dtype, "tz", None) is not None
-        return column.dt.tz_convert(None) if zoned else column.array
-    return X.column(j) if _is_arrow(X) else X[:, j]
-
-
-def _may_hold_long_integers(given: Any) -> bool:
-    if hasattr(given, "columns"):
-        dtypes = (
-            given.schema.types if _is_arrow(given) else getattr(given, "dtypes", ())
-        )
-        kinds = {str(dtype).lower() for dtype in set(dtypes)}
-        words = ("int64", "int128", "object", "time", "duration")
-        return any(word in kind for kind in kinds for word in words)
-    dtype = getattr(given, "dtype", None)
-    return not isinstance(dtype, np.dtype) or (
-        dtype.kind in "iumMO" and dtype.itemsize >= 8
-    )
+    given = np.asarray(given, object if isinstance(given, list | tuple) else None)
+    for j in map(int, np.flatnonzero(large.any(axis=0))):
+        if (at := first_rounded(given[:, j])) is not None:
+            place = f"Column {column_label(j, labels)} of {name}"
+            return warn_of_integer(given[at, j], place)

@@ -9,24 +9,20 @@ A *converter* holds what was learned of one column, and turns its values into
 coordinates and back. `GowerEncoder` stores the converters' fields by name.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from skl1proj._checks import misreadings
+from skl1proj._checks.frames import Column, Kind, in_zone
 from skl1proj._checks.results import refuse_overflow
-from skl1proj._checks.tables import (
-    Column,
-    Kind,
-    check_categorical,
-    check_column_weights,
-    read_column,
-)
+from skl1proj._checks.tables import Table, check_categorical, check_column_weights
 from skl1proj._typing import Array
+from skl1proj.metrics._categories import Categories, distinct_categories, loaded
 
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -35,6 +31,10 @@ _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SCALING_STEPS = 6
 _DIGITS = 14
 _EXACT_POWERS_OF_TEN = 22  # float64 holds the powers of ten exactly up to 1e22
+
+# Floats that agree in this share of their digits differ only by rounding. That allows
+# 90 roundings in float64, as in a long sum or in a file of 15 digits, and 7 in float32.
+_AGREEING_DIGITS = 7 / 8
 
 
 @dataclass(frozen=True)
@@ -49,32 +49,50 @@ class NominalConverter:
 
     @classmethod
     def fit(cls, parts: Sequence[Column], *, named: bool) -> Self:
-        """Learn the categories from a column's `parts`, one from each frame.
+        """Learn the categories from a column's `parts`, one from each table.
 
         If the user `named` it in `categorical`, its text is taken at face value.
         """
         distinct = [_factorize(part)[1] for part in parts]
-        for part, values in zip(parts[1:], distinct[1:], strict=True):
-            _refuse_other_type(part, values, distinct[0])
-        categories = _sorted(set().union(*distinct))
-        place = parts[0].place
+        categories = distinct_categories(set().union(*distinct))
+        place, counts = parts[0].place, [len(values) for values in distinct]
         # Of numbers that were read as text, further warnings would only distract.
         if named or not misreadings.warn_if_unparsed(place, categories):
             if not named:
                 misreadings.warn_of_placeholders(place, categories)
-            misreadings.warn_of_spellings(place, categories)
-            misreadings.warn_if_identifier(max(parts, key=lambda p: len(p.values)))
+            misspelt = misreadings.warn_of_spellings(place, categories, {})
+            longest = int(np.argmax([len(part.values) for part in parts]))
+            misreadings.warn_if_identifier(parts[longest], counts[longest])
+            disjoint = len(parts) > 1 and len(categories) == sum(counts)
+            if disjoint and min(counts) > 1 and not misspelt:
+                examples = distinct[1][0], distinct[0][0]
+                misreadings.warn_of_only_unseen(parts[1].place, *examples)
         return cls(np.fromiter(categories, object))
+
+    @cached_property
+    def _categories(self) -> Categories:
+        return Categories(self.categories)
+
+    @cached_property
+    def _spellings(self) -> dict[str, Any]:
+        return misreadings.spellings(self.categories)
 
     def to_coordinates(self, column: Column) -> Array:
         """Return the coordinates of the values that a column has."""
         positions, distinct = _factorize(column)
-        coordinates = _look_up(distinct, self.categories)
-        is_unseen = coordinates == len(self.categories)
-        if unseen := [distinct[i] for i in np.flatnonzero(is_unseen)]:
-            _refuse_other_type(column, distinct, self.categories)
-            misreadings.warn_of_spellings(column.place, unseen, self.categories)
-        return coordinates[positions]
+        coordinates = [self._categories.find(value) for value in distinct]
+        pairs = zip(distinct, coordinates, strict=True)
+        if unseen := [value for value, at in pairs if at == len(self.categories)]:
+            self._warn_of_unseen(column, unseen, len(unseen) == len(distinct))
+        return np.array(coordinates)[positions]
+
+    def _warn_of_unseen(self, column: Column, unseen: list[Any], only: bool) -> None:
+        if misreadings.warn_of_spellings(column.place, unseen, self._spellings):
+            return
+        # One row may well bring a new word. A number is more often a code in a new
+        # form.
+        if only and (len(column.values) > 1 or loaded(str(unseen[0])) is not None):
+            misreadings.warn_of_only_unseen(column.place, unseen[0], self.categories[0])
 
     def to_values(self, coordinates: Array) -> Any:
         """Return the categories of some coordinates. An unseen one is missing."""
@@ -101,37 +119,46 @@ class RangeConverter:
     origin: float = 0.0
     low: float = 0.0
     span: float = 0.0
+    rounding: float = 0.0  # of a constant column: how far a value may lie from it
 
     @classmethod
     def fit(cls, parts: Sequence[Column]) -> Self:
-        """Learn the range from a column's `parts`, one from each frame."""
-        kind, values = parts[0].kind, parts[0].values
-        converter = cls(kind.value)
-        if kind == Kind.ORDERED:
-            converter = replace(
-                converter, levels=np.fromiter(values.cat.categories, object)
-            )
-        elif kind != Kind.NUMBERS:
-            converter = replace(
-                converter, unit=values.dt.unit, zone=getattr(values.dt, "tz", None)
-            )
-        converter = replace(
-            converter, origin=float(converter._split(parts[0])[0].min())
-        )
+        """Learn the range from a column's `parts`, one from each table."""
+        # Ordered categories set the kind if any part has them, and plain ones never.
+        first = min(parts, key=lambda p: (p.levels is None, p.kind == Kind.NOMINAL))
+        converter = cls(first.kind.value)
+        if first.kind == Kind.ORDERED:
+            converter = replace(converter, levels=_common_levels(parts))
+        elif first.kind != Kind.NUMBERS:
+            converter = replace(converter, unit=_ticks(first)[1], zone=first.zone)
+        converter = replace(converter, origin=float(converter._split(first)[0].min()))
         offsets = np.concatenate([converter._offsets(part) for part in parts])
         with np.errstate(over="ignore"):
             span = np.ptp(offsets)
-        refuse_overflow(span, "differences", f"{parts[0].place} has too wide a range")
-        if kind != Kind.ORDERED:
+        refuse_overflow(span, "differences", f"{first.place} has too wide a range")
+        if first.kind == Kind.NUMBERS:
+            rounding = max(_rounding(part.values) for part in parts)
+            # Whole numbers are exact, however large they are.
+            if not span or (span <= rounding and not all(map(is_whole, parts))):
+                return replace(converter, rounding=rounding)
+        if first.kind != Kind.ORDERED:
             misreadings.warn_if_flattened(parts, offsets)
         return replace(converter, low=float(offsets.min()), span=float(span))
 
+    @cached_property
+    def _levels(self) -> Categories:
+        return Categories(() if self.levels is None else self.levels)
+
     def to_coordinates(self, column: Column) -> Array:
-        """Return the coordinates of a column's values, clipped to the range."""
-        above = (
-            np.clip(self._offsets(column), self.low, self.low + self.span) - self.low
-        )
-        return np.minimum(above / self.span, 1) if self.span else np.zeros(len(above))
+        """Return the coordinates of a column's values. Some may lie beyond 0 to 1.
+
+        A constant column has no scale, so any other value lies at 1 from its own.
+        """
+        with np.errstate(over="ignore"):
+            above = self._offsets(column) - self.low
+            if self.span:
+                return above / self.span
+        return np.sign(above) * (np.abs(above) > self.rounding)
 
     def to_values(self, coordinates: Array) -> Any:
         """Return the values at some coordinates, rounding to the nearest level."""
@@ -148,11 +175,7 @@ class RangeConverter:
         counts = [int(self.origin) * per_second + int(tick) for tick in ticks]
         letter = "m" if self.kind == Kind.DURATIONS else "M"
         times = pd.Index(np.array(counts, np.int64).view(f"{letter}8[{self.unit}]"))
-        return (
-            times
-            if self.zone is None
-            else times.tz_localize("UTC").tz_convert(self.zone)
-        )
+        return in_zone(times, self.zone)
 
     def _offsets(self, column: Column) -> Array:
         """Return the values minus `origin`, without losing their last digits."""
@@ -163,20 +186,19 @@ class RangeConverter:
     def _split(self, column: Column) -> tuple[Array, Any]:
         """Return each value as a sum of two floats: a rough value, and the rest."""
         if self.levels is not None:
-            return _level_numbers(column, self.levels).astype(float), 0.0
-        if column.kind != self.kind:
+            return _level_numbers(column, self._levels).astype(float), 0.0
+        values = column.values
+        # Booleans and categories of numbers may stand where numbers did.
+        if self.kind != (Kind.NUMBERS if values.dtype.kind in "biuf" else column.kind):
             raise ValueError(
                 f"{column.place} holds {column.kind}, such as "
-                f"{column.values.iloc[:1].tolist()[0]!r}, but is compared with "
-                f"{self.kind}. Give the column the same type in every table."
+                f"{column.objects([0])[0]!r}, but is compared with {self.kind}. Give "
+                "the column the same type in every table."
             )
         if self.unit is not None:
-            per_second = _TICKS_PER_SECOND[column.values.dt.unit]
-            seconds, ticks = np.divmod(
-                column.values.astype(np.int64).to_numpy(), per_second
-            )
-            return seconds.astype(float), ticks / per_second
-        values = column.values.to_numpy()
+            counts, unit = _ticks(column)
+            seconds, ticks = np.divmod(counts, _TICKS_PER_SECOND[unit])
+            return seconds.astype(float), ticks / _TICKS_PER_SECOND[unit]
         rough = values.astype(float)
         if np.isinf(rough).any():
             raise ValueError(
@@ -193,38 +215,36 @@ Converter = NominalConverter | RangeConverter
 
 
 def fit_converters(
-    frames: Mapping[str, pd.DataFrame], categorical: Any, weights: Any
+    tables: Sequence[Table], categorical: Any, weights: Any
 ) -> tuple[dict[int, Converter], Array, list[Array]]:
-    """Fit a converter to each column, over some frames that have the same columns.
+    """Fit a converter to each column, over some tables that have the same columns.
 
     Return three things: the converters, by their column's position; their weights,
-    which add up to 1; and each frame's coordinates. A column without values or without
+    which add up to 1; and each table's coordinates. A column without values or without
     weight is left out.
     """
-    labels = next(iter(frames.values())).columns
-    named = check_categorical(categorical, labels)
-    weights = check_column_weights(weights, labels)
+    named = check_categorical(categorical, tables[0].labels)
+    weights = check_column_weights(weights, tables[0].labels)
     converters: dict[int, Converter] = {}
-    coordinates = []
+    coordinates, empty = [], []
     for j in map(int, np.flatnonzero(weights)):
-        columns = [read_column(frame, j, name) for name, frame in frames.items()]
+        columns = [table.read(j) for table in tables]
         parts = [column for column in columns if column.kind != Kind.EMPTY]
         if not parts:
+            empty.append(columns[0])
             continue
         if named[j] or all(part.kind == Kind.NOMINAL for part in parts):
             converters[j] = NominalConverter.fit(parts, named=named[j])
-        else:  # The first part sets the kind, so put those of plain text last.
-            converters[j] = RangeConverter.fit(
-                sorted(parts, key=lambda p: p.kind == Kind.NOMINAL)
-            )
-        coordinates.append(
-            [_column_coordinates(converters[j], column) for column in columns]
-        )
+        else:
+            converters[j] = RangeConverter.fit(parts)
+        coordinates.append([_coordinates(converters[j], c, True) for c in columns])
     if not converters:
         raise ValueError(
             "Every column is empty or has weight 0, so the rows cannot be compared. "
             "Pass a table with some values."
         )
+    for column in empty:
+        misreadings.warn_of_empty(column)
     used = weights[list(converters)]
     return (
         converters,
@@ -233,58 +253,81 @@ def fit_converters(
     )
 
 
-def frame_coordinates(
-    converters: Mapping[int, Converter], frame: pd.DataFrame, name: str
+def table_coordinates(
+    converters: Mapping[int, Converter], table: Table, *, clip: bool
 ) -> Array:
-    """Return the coordinates of a frame, with a column for each converter."""
-    columns = [
-        _column_coordinates(converter, read_column(frame, j, name))
-        for j, converter in converters.items()
-    ]
+    """Return the coordinates of a table, with a column for each converter."""
+    columns = [_coordinates(c, table.read(j), clip) for j, c in converters.items()]
     return np.column_stack(columns)
 
 
-def _column_coordinates(converter: Converter, column: Column) -> Array:
+def _coordinates(converter: Converter, column: Column, clip: bool) -> Array:
+    """Return a coordinate for each row. With `clip`, numbers are held to the range."""
     coordinates = np.full(len(column.present), np.nan)
-    if column.kind != Kind.EMPTY:
-        coordinates[column.present] = converter.to_coordinates(column)
+    if column.kind == Kind.EMPTY:
+        return coordinates
+    found = converter.to_coordinates(column)
+    if isinstance(converter, RangeConverter):
+        if clip:
+            found = np.minimum(np.maximum(found, 0), 1 if converter.span else 0)
+        else:
+            refuse_overflow(found, "differences", f"{column.place} lies too far out")
+    coordinates[column.present] = found
     return coordinates
 
 
 def _factorize(column: Column) -> tuple[Array, list[Any]]:
     """Return each value's position among the distinct values, and those values."""
-    positions, distinct = pd.factorize(column.values)
-    return positions, distinct.tolist()
+    if len(column.values) == 1:  # pandas would take longer than the rest of the call
+        return np.zeros(1, np.intp), column.objects([0])
+    times = column.values.dtype.kind in "mM"
+    positions, distinct = pd.factorize(
+        pd.Index(column.values) if times else column.values
+    )
+    return positions, in_zone(distinct, column.zone).tolist()
 
 
-def _sorted(categories: set[Any]) -> list[Any]:
-    try:
-        return sorted(categories)
-    except TypeError:  # of several types
-        return sorted(categories, key=repr)
+def _ticks(column: Column) -> tuple[Array, str]:
+    """Return dates or durations as integers, and their unit: seconds or a finer one."""
+    unit, multiple = np.datetime_data(column.values.dtype)
+    if unit in _TICKS_PER_SECOND and multiple == 1:
+        return column.values.view(np.int64), unit
+    return column.values.astype(f"{column.values.dtype.kind}8[s]").view(np.int64), "s"
 
 
-def _look_up(values: Sequence[Any], known: Array) -> Array:
-    """Return the values' positions in `known`, and its length for those not in it."""
-    positions = {value: position for position, value in enumerate(known)}
-    return np.array([positions.get(value, len(known)) for value in values])
+def is_whole(column: Column) -> bool:
+    """Tell whether a column of numbers holds only whole ones."""
+    values = column.values
+    return values.dtype.kind != "f" or bool((values == np.rint(values)).all())
 
 
-def _refuse_other_type(column: Column, values: Sequence[Any], known: Any) -> None:
-    """Refuse to compare text with other values, since "1" would never equal 1."""
-    here, there = ({isinstance(v, str) for v in group} for group in (values, known))
-    if here.isdisjoint(there):
+def _rounding(numbers: Array) -> float:
+    """Return how far apart rounding may have moved numbers that should be equal."""
+    precision = np.finfo(numbers.dtype if numbers.dtype.kind == "f" else float).eps
+    return float(
+        float(precision) ** _AGREEING_DIGITS * np.abs(numbers, dtype=float).max()
+    )
+
+
+def _common_levels(parts: Sequence[Column]) -> Array:
+    """Return the declared levels that have a place for the most values of all parts."""
+    declared = [part.levels.tolist() for part in parts if part.levels is not None]
+    shared = set(declared[0]) & set(declared[-1])
+    first, last = ([v for v in declared[i] if v in shared] for i in (0, -1))
+    if first not in (last, last[::-1]):
         raise ValueError(
-            f"{column.place} holds categories such as {values[0]!r}, but is compared "
-            f"with ones such as {known[0]!r}, and only one of them is text. Give the "
-            "column the same type in every table."
+            f"{parts[-1].place} orders its categories as {last}, but is compared with "
+            f"the order {first}. Give the column the same type in every table."
         )
+    used = {value for part in parts for value in _factorize(part)[1]}
+    best = max(declared, key=lambda levels: (len(used & set(levels)), len(levels)))
+    return np.fromiter(best, object)
 
 
-def _level_numbers(column: Column, levels: Array) -> Array:
+def _level_numbers(column: Column, levels: Categories) -> Array:
     positions, distinct = _factorize(column)
-    numbers = _look_up(distinct, levels)
-    if numbers.max() == len(levels):
+    numbers = np.array([levels.find(value) for value in distinct])
+    if numbers.max() == len(levels.known):
         raise ValueError(
             f"{column.place} holds {distinct[numbers.argmax()]!r}, which has no place "
             "in the order of its categories. Declare every level in the column's type, "
@@ -295,10 +338,10 @@ def _level_numbers(column: Column, levels: Array) -> Array:
 
 def _tidy(values: Array, span: float) -> Array:
     """Round away the error of scaling by `span` and back: 39.100...01 becomes 39.1."""
-    size = np.abs(values).max(initial=span)
-    decimals = _DIGITS - math.ceil(math.log10(size)) if size else 0
-    if abs(decimals) > _EXACT_POWERS_OF_TEN:
-        return values
-    rounded = values.round(decimals)
+    sizes = np.maximum(np.abs(values), span)
+    decimals = _DIGITS - np.ceil(np.log10(np.where(sizes > 0, sizes, 1)))
+    rounded = values.copy()
+    for count in np.unique(decimals[np.abs(decimals) <= _EXACT_POWERS_OF_TEN]):
+        rounded[decimals == count] = values[decimals == count].round(int(count))
     error = _SCALING_STEPS * np.spacing(span) + np.spacing(np.abs(values))
     return np.where(np.abs(rounded - values) <= error, rounded, values)

@@ -7,10 +7,10 @@ Gower, "A general coefficient of similarity and some of its properties", Biometr
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skl1proj._checks.data import check_same_names, check_same_width
-from skl1proj._checks.tables import as_named_frame
+from skl1proj._checks.frames import library_of
+from skl1proj._checks.tables import Table, as_table
 from skl1proj._kernels.jit import frozen
 from skl1proj._parallel import blocks, n_threads
 from skl1proj._typing import Array
@@ -43,16 +43,16 @@ class Gower(Distance):
         return _PAIR_NANOSECONDS + _COLUMN_NANOSECONDS * B.shape[1]
 
 
-def _check_tables(X: Any, Y: Any, categorical: Any) -> dict[str, pd.DataFrame]:
-    """Return the frames by name. If Y is None or X itself, there is only "X"."""
-    first = as_named_frame(X, "X", categorical)
+def _check_tables(X: Any, Y: Any, categorical: Any) -> list[Table]:
+    """Return both tables, or only the first if Y is None or X itself."""
+    first = as_table(X, "X", categorical)
     if Y is None or Y is X:
-        return {"X": first}
-    second = as_named_frame(Y, "Y", categorical)
-    check_same_width(first, second, "XY")
-    if hasattr(X, "columns") and hasattr(Y, "columns"):
-        check_same_names(first, second, "XY")
-    return {"X": first, "Y": second}
+        return [first]
+    second = as_table(Y, "Y", categorical)
+    check_same_width(first.source, second.source, "XY")
+    if library_of(X) and library_of(Y):
+        check_same_names(first.labels, second.labels, "XY")
+    return [first, second]
 
 
 def _may_share_no_column(A: Array, B: Array) -> bool:
@@ -73,7 +73,8 @@ def gower_distances(
     In a column of numbers, two rows differ by ``|x - y|`` over the column's range. In
     a column of categories they differ by 0 or 1. Their distance is the weighted mean
     of these differences, over the columns in which neither row has a missing value.
-    That is the definition in R's ``cluster::daisy``. Read more in :doc:`/guide/tables`.
+    That is the definition in R's ``cluster::daisy``, except that a boolean column
+    counts here even if it is false in both rows. Read more in :doc:`/guide/tables`.
 
     Parameters
     ----------
@@ -116,8 +117,8 @@ def gower_distances(
            [1.   , 0.75 , 0.   ]])
     """
     n_threads(n_jobs)
-    frames = _check_tables(X, Y, categorical)
-    _, shares, coordinates = fit_converters(frames, categorical, weights)
+    tables = _check_tables(X, Y, categorical)
+    _, shares, coordinates = fit_converters(tables, categorical, weights)
     distances = pairwise(Gower(shares), coordinates[0], coordinates[-1], float, n_jobs)
     if _may_share_no_column(coordinates[0], coordinates[-1]):
         for rows in blocks(len(distances), _CACHED_ENTRIES / len(coordinates[-1])):

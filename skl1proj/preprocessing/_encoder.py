@@ -1,40 +1,37 @@
-"""The encoder that makes Gower's distance an L1 distance.
+"""The encoder that makes Gower's distance an L1 distance."""
 
-Take a column whose share of the weights is w. If it holds numbers, it becomes one
-feature that runs from 0 to w. If it holds categories, it becomes a feature for each,
-which is w / 2 in that category's rows and 0 elsewhere. Two different categories then
-differ in two features, by w in all.
-"""
-
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 from sklearn import get_config
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from skl1proj._base import StoredEstimator
 from skl1proj._checks.data import check_data
-from skl1proj._checks.params import check_output_size
-from skl1proj._checks.tables import (
-    Kind,
-    as_frame,
-    as_named_frame,
-    is_text_array,
-    parse_numbers,
-)
+from skl1proj._checks.frame_rows import check_header
+from skl1proj._checks.frames import Kind
+from skl1proj._checks.params import check_option
+from skl1proj._checks.tables import Table, as_table, parse_numbers
 from skl1proj._typing import Array, Data
 from skl1proj.metrics._columns import (
     Converter,
     NominalConverter,
     RangeConverter,
     fit_converters,
-    frame_coordinates,
+    table_coordinates,
 )
-from skl1proj.preprocessing._filling import GapModel, fit_gap_models
+from skl1proj.preprocessing._filling import (
+    SAMPLE_ROWS,
+    GapModel,
+    fit_gap_models,
+    shuffled_rows,
+)
+from skl1proj.preprocessing._layout import Layout
+from skl1proj.preprocessing._output import TableTransformer
 
 # Dense rows can become a frame, and get the fastest search. So the output is dense if
 # a row takes at most 4 KiB, or has at most 8 features for each column of the table.
@@ -42,7 +39,7 @@ _DENSE_FEATURES = 512
 _DENSE_FEATURES_PER_COLUMN = 8
 
 
-class GowerEncoder(TransformerMixin, StoredEstimator):
+class GowerEncoder(TableTransformer):
     """Encode a table of mixed types as rows whose L1 distance is Gower's distance.
 
     That is the weighted mean of the columns' differences: ``|x - y|`` over the range
@@ -60,6 +57,10 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
     weights : dict or array-like of shape (n_features,), default=None
         How much each column counts. A dict maps names or positions to weights, and
         the columns that it leaves out have 1. A column of weight 0 is not read.
+    clip : bool, default=True
+        Whether a number beyond the range seen in `fit` counts as the end of that range.
+        With False it stays far away, as it should in a search for outliers, and
+        distances can exceed 1.
 
     Attributes
     ----------
@@ -71,7 +72,8 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         Each column's share of the distance. They add up to 1.
     sparse_output_ : bool
         Whether `transform` gives a sparse matrix. It does if that has more than 512
-        features, and more than 8 for each column that is not ignored.
+        features, and more than 8 for each column that is not ignored. After
+        `set_output`, it gives a dense frame all the same.
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -89,12 +91,14 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
     Notes
     -----
     A missing number is filled with its linear prediction from the rest of its row, by
-    a model learned in `fit`. A missing category has 0 in all its column's features, so
-    it differs by one half from every category. Each row is thus one point, and the
-    distance is a metric.
+    a model learned in `fit`. A missing category is spread over its column's features
+    by the chances that the same model gives, so it differs from each category by the
+    chance of a mismatch. Each row is thus one point, and the distance is a metric.
 
-    A number beyond the range seen in `fit` counts as the end of that range. A category
-    not seen in `fit` differs fully from every known one.
+    A category not seen in `fit` differs fully from every known one.
+
+    If the table has a nominal column, the encoder keeps up to 4,000 of its rows, for
+    `inverse_transform`.
 
     Examples
     --------
@@ -115,10 +119,14 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
     # The converters of the columns that are not ignored, by position. Stored models
     # hold them under this name.
     _coders: dict[int, Converter]
+    _sample: Array | None  # see `Layout`
 
-    def __init__(self, *, categorical: Any = "auto", weights: Any = None) -> None:
+    def __init__(
+        self, *, categorical: Any = "auto", weights: Any = None, clip: bool = True
+    ) -> None:
         self.categorical = categorical
         self.weights = weights
+        self.clip = clip
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn each column's kind, and its range or its categories.
@@ -136,12 +144,12 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         self
             The fitted encoder.
         """
-        self._fit(X)
+        self._fit(as_table(X, "X", self.categorical))
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Data:
         """Fit to X and `transform` it. The arguments are those of `fit`."""
-        return self._features(self._fit(X))
+        return self._features(self._fit(as_table(X, "X", self.categorical)))
 
     def transform(self, X: Any) -> Data:
         """Encode the rows of a table.
@@ -157,11 +165,10 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
             The rows, as float64. They are sparse if `sparse_output_` is true.
         """
         check_is_fitted(self)
-        frame = as_frame(X, "X")
-        validate_data(self, frame, reset=False, skip_check_array=True)
-        if is_text_array(X):
-            frame = parse_numbers(frame, self.kinds_ == Kind.NUMBERS.value, "X")
-        return self._features(frame_coordinates(self._coders, frame, "X"))
+        check_option("clip", self.clip, [True, False])
+        table = as_table(X, "X")
+        check_header(self, table.source, reset=False)
+        return self._features(self._coordinates(table))
 
     def inverse_transform(self, X: Any) -> pd.DataFrame:
         """Turn encoded rows, such as medoids or medians, back into a table.
@@ -174,10 +181,15 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         Returns
         -------
         pandas.DataFrame of shape (n_samples, n_features)
-            The table, with numbers as floats. A nominal column gets the category with
-            the largest feature. It is missing if that is the unseen one, or if several
-            tie, as in the median of rows where no category has a majority. Numbers
-            that `transform` filled in stay filled, and ignored columns are missing.
+            The table, with numbers as floats. Gaps that `transform` filled stay filled.
+            Unseen categories and ignored columns are missing.
+
+        Notes
+        -----
+        A nominal column gets the category with the largest feature. But the median of
+        a cluster shows a category only if it has a majority. Otherwise the training
+        rows that the encoder keeps are each given to the nearest row of X, which gets
+        their most common category. So pass all the centres of a clustering together.
         """
         check_is_fitted(self)
         rows, starts = check_data(X), self._starts()
@@ -189,18 +201,11 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         columns = dict.fromkeys(
             range(self.n_features_in_), np.full(rows.shape[0], np.nan)
         )
-        for (j, converter), start, stop in zip(
-            self._coders.items(), starts, starts[1:], strict=False
+        coordinates = self._layout().decode(rows)
+        for (j, converter), column in zip(
+            self._coders.items(), coordinates.T, strict=True
         ):
-            part = rows[:, start:stop]
-            if isinstance(converter, NominalConverter):
-                first = np.ravel(part.argmax(axis=1))
-                last = part.shape[1] - 1 - np.ravel(part[:, ::-1].argmax(axis=1))
-                coordinates = np.where(first == last, first, np.nan)  # or else they tie
-            else:
-                part = part.toarray() if sp.issparse(part) else part
-                coordinates = part[:, 0].astype(float) / self.weights_[j]
-            columns[j] = converter.to_values(coordinates)
+            columns[j] = converter.to_values(column)
         table = pd.DataFrame(columns).set_axis(self._labels, axis=1)
         return table.set_axis(X.index) if isinstance(X, pd.DataFrame) else table
 
@@ -230,25 +235,33 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
                 names.append(columns[j])
         return np.array(names, dtype=object)
 
-    def _fit(self, X: Any) -> Array:
-        """Fit, and return the coordinates of X."""
+    def _fit(self, table: Table) -> Array:
+        """Fit, and return the coordinates of the table."""
+        check_option("clip", self.clip, [True, False])
         self._forget()
-        frame = as_named_frame(X, "X", self.categorical)
-        validate_data(self, frame, skip_check_array=True)
+        check_header(self, table.source, reset=True)
         converters, shares, (coordinates,) = fit_converters(
-            {"X": frame}, self.categorical, self.weights
+            [table], self.categorical, self.weights
         )
-        self._coders, self._labels = converters, frame.columns.tolist()
+        self._coders, self._labels = converters, table.labels
         self._gap_models = fit_gap_models(coordinates, self._nominal())
-        self.kinds_ = np.full(frame.shape[1], "ignored", dtype=object)
+        self.kinds_ = np.full(len(table.labels), "ignored", dtype=object)
         self.kinds_[list(converters)] = [
             converter.kind for converter in converters.values()
         ]
-        self.weights_ = np.zeros(frame.shape[1])
+        self.weights_ = np.zeros(len(table.labels))
         self.weights_[list(converters)] = shares
         most = max(_DENSE_FEATURES, _DENSE_FEATURES_PER_COLUMN * len(converters))
+        kept = SAMPLE_ROWS if self._nominal().any() else 0
+        self._sample = coordinates[shuffled_rows(len(coordinates))[:kept]]
         self.sparse_output_ = bool(self._starts()[-1] > most)
         return coordinates
+
+    def _coordinates(self, table: Table) -> Array:
+        """Return the coordinates of new rows."""
+        if table.is_text:
+            table = parse_numbers(table, self.kinds_ == Kind.NUMBERS.value)
+        return table_coordinates(self._coders, table, clip=self.clip)
 
     def _nominal(self) -> Array:
         """Return a mask of the nominal columns, among those that are not ignored."""
@@ -266,47 +279,41 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         ]
         return np.cumsum([0, *widths])
 
+    def _layout(self) -> Layout:
+        weights = self.weights_[list(self._coders)]
+        models, sample = self._gap_models, self._sample
+        return Layout(self._starts(), self._nominal(), weights, models, sample)
+
     def _features(self, coordinates: Array) -> Data:
-        """Fill in the missing numbers, and turn the coordinates into features."""
-        starts, weights = self._starts(), self.weights_[list(self._coders)]
-        nominal = self._nominal()
-        shape = len(coordinates), int(starts[-1])
-        if not self.sparse_output_:
-            check_output_size(shape, float, "Transform fewer rows at a time.")
-        for model in self._gap_models:
-            model.fill(coordinates)
-        # Each value of the table becomes one entry of a sparse matrix. A missing
-        # category becomes a zero, which is put in its column's first feature.
-        gaps = np.isnan(coordinates)
-        features = starts[:-1] + np.where(nominal & ~gaps, coordinates, 0).astype(
-            np.intp
-        )
-        values = np.where(gaps, 0, weights * np.where(nominal, 0.5, coordinates))
-        row_starts = np.arange(0, coordinates.size + 1, coordinates.shape[1])
-        rows = sp.csr_matrix((values.ravel(), features.ravel(), row_starts), shape)
-        if not self.sparse_output_:
-            return rows.toarray()
-        rows.eliminate_zeros()
-        as_array = get_config().get("sparse_interface") == "sparray"
+        """Encode coordinates, in the container that the user has asked for."""
+        sparse = self.sparse_output_ and self._container() == "default"
+        rows = self._layout().encode(coordinates, sparse)
+        as_array = sparse and get_config().get("sparse_interface") == "sparray"
         return sp.csr_array(rows) if as_array else rows
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         if "_coders" in state:  # as plain data, which names no private class
-            state["_coders"] = {j: dict(vars(c)) for j, c in self._coders.items()}
-            state["_gap_models"] = [dict(vars(model)) for model in self._gap_models]
+            state["_coders"] = {j: _stored(c) for j, c in self._coders.items()}
+            state["_gap_models"] = [_stored(model) for model in self._gap_models]
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_coders" in state:
-            self._gap_models = [GapModel(**fields) for fields in state["_gap_models"]]
+            self._gap_models = [GapModel(**stored) for stored in state["_gap_models"]]
             self._coders = {
-                j: (NominalConverter if "categories" in fields else RangeConverter)(
-                    **fields
+                j: (NominalConverter if "categories" in stored else RangeConverter)(
+                    **stored
                 )
-                for j, fields in state["_coders"].items()
+                for j, stored in state["_coders"].items()
             }
+
+    def _migrate(self, state: dict[str, Any], version: int) -> None:
+        if version < 5:
+            state["clip"] = True
+            if "_coders" in state:
+                state["_sample"] = None
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "sparse_output_")
@@ -315,3 +322,8 @@ class GowerEncoder(TransformerMixin, StoredEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _stored(part: Converter | GapModel) -> dict[str, Any]:
+    """Return the fields of a dataclass, without what it has cached."""
+    return {field.name: getattr(part, field.name) for field in fields(part)}

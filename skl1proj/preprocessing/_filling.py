@@ -1,10 +1,11 @@
-"""Fill each missing number with its linear prediction from the rest of its row.
+"""Fill each missing value with its linear prediction from the rest of its row.
 
 The *predictors* are the numeric columns, and an indicator for each common category of
 the others. They are modelled as jointly normal. A missing value, or *gap*, is filled
 with its conditional mean, given the values that its row has. That is the same as a
-linear regression on those values. The covariance is estimated despite the gaps by the
-EM algorithm (Dempster, Laird and Rubin, 1977).
+linear regression on those values. The mean of an indicator is the chance of its
+category. The covariance is estimated despite the gaps by the EM algorithm (Dempster,
+Laird and Rubin, 1977).
 
 The model is fixed by `fit`, so a row is filled alike whichever rows come with it. Each
 row thus has one point, and the distances between points are a metric.
@@ -14,7 +15,7 @@ All of this works on the coordinates of `metrics._columns`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -36,7 +37,9 @@ _BLOCK_ENTRIES = 2**20  # the most values in a temporary array: 8 MiB
 # Fills are rounded to this share of the range. That hides the last digits of the
 # linear algebra, which vary with the processor and the number of rows.
 _RESOLUTION = 2.0**-24
+LEAST_CHANCE = 1e-4  # a smaller one may be nothing but that rounding
 _NUMBER = -1  # marks a numeric predictor in `GapModel.categories`
+RARE = -1
 
 
 @dataclass(frozen=True)
@@ -61,48 +64,78 @@ class GapModel:
         for i in range(len(columns)):
             values = _predictors(coordinates[:, columns[i]], categories[i])
             means[i], spreads[i] = np.nanmean(values), np.nanstd(values) or 1
-        # RandomState, because NumPy never changes its stream.
-        rows = np.random.RandomState(0).permutation(len(coordinates))[:SAMPLE_ROWS]
+        rows = shuffled_rows(len(coordinates))[:SAMPLE_ROWS]
         sample = _predictors(coordinates[np.ix_(rows, columns)], categories)
         standard = (sample - means) / spreads
         return cls(columns, categories, means, spreads, _estimate_precision(standard))
 
-    def fill(self, coordinates: Array) -> None:
-        """Fill the gaps in this group's numeric columns, in place."""
-        numeric = self.categories == _NUMBER
-        incomplete = np.flatnonzero(
-            np.isnan(coordinates[:, self.columns[numeric]]).any(axis=1)
-        )
-        for part in blocks(len(incomplete), _BLOCK_ENTRIES / len(self.columns)):
-            rows = incomplete[part]
-            values = _predictors(
-                coordinates[np.ix_(rows, self.columns)], self.categories
+    def expect(self, coordinates: Array) -> Array:
+        """Return the predictors of some rows, with conditional means in their gaps."""
+        values = _predictors(coordinates[:, self.columns], self.categories)
+        # The law says nothing beyond the range, so a wild value counts as its end.
+        standard = (values.clip(0, 1) - self.means) / self.spreads
+        for rows, gaps, expected, _ in _conditionals(standard, self.precision):
+            values[rows[:, None], gaps] = (
+                self.means[gaps] + self.spreads[gaps] * expected
             )
-            standard = (values - self.means) / self.spreads
-            for group, gaps, expected, _ in _conditionals(standard, self.precision):
-                fills = (self.means[gaps] + self.spreads[gaps] * expected).clip(0, 1)
-                values[group[:, None], gaps] = (
-                    np.rint(fills / _RESOLUTION) * _RESOLUTION
-                )
-            coordinates[np.ix_(rows, self.columns[numeric])] = values[:, numeric]
+        return values
+
+
+class Fills(NamedTuple):
+    """What fills some gaps: a number's coordinate, or a category's chance, in each."""
+
+    rows: Array
+    columns: Array
+    categories: Array  # 0 for a number, and `RARE` for all that have no indicator
+    values: Array
+
+
+def fills(models: list[GapModel], coordinates: Array) -> Iterator[Fills]:
+    """Yield the fills of all gaps. The chances in one gap add up to 1."""
+    incomplete = np.flatnonzero(np.isnan(coordinates).any(axis=1))
+    if not (len(incomplete) and models):
+        return
+    columns = np.concatenate([model.columns for model in models])
+    categories = np.concatenate([model.categories for model in models])
+    modelled, firsts, owners = np.unique(
+        columns, return_index=True, return_inverse=True
+    )
+    for part in blocks(len(incomplete), _BLOCK_ENTRIES / len(columns)):
+        rows = incomplete[part]
+        block = coordinates[rows]
+        gaps = np.isnan(block[:, modelled])
+        values = np.hstack([model.expect(block) for model in models]).clip(0, 1)
+        values = np.rint(values / _RESOLUTION) * _RESOLUTION
+        totals = np.add.reduceat(values, firsts, axis=1)
+        i, p = gaps[:, owners].nonzero()
+        shares = values[i, p] / np.maximum(totals[i, owners[p]], 1)
+        yield Fills(rows[i], columns[p], np.maximum(categories[p], 0), shares)
+        nominal = categories[firsts] != _NUMBER
+        i, j = (gaps & nominal & (totals < 1 - LEAST_CHANCE)).nonzero()
+        yield Fills(rows[i], modelled[j], np.full(len(i), RARE), 1 - totals[i, j])
+
+
+def shuffled_rows(n_rows: int) -> Array:
+    """Return the rows' numbers in an order that is random, but always the same."""
+    # RandomState, because NumPy never changes its stream.
+    return np.random.RandomState(0).permutation(n_rows)
 
 
 def fit_gap_models(coordinates: Array, nominal: Array) -> list[GapModel]:
-    """Return models that fill every column outside the mask `nominal`."""
+    """Return models that fill every column. `nominal` is a mask of them."""
     predictors = [
         (j, category)
         for j, column in enumerate(coordinates.T)
-        for category in (_common(column) if nominal[j] else [_NUMBER])
+        for category in (common_categories(column) if nominal[j] else [_NUMBER])
     ]
     columns, categories = np.array(predictors).T
     return [
         GapModel.fit(coordinates, columns[group], categories[group])
         for group in blocks(len(columns), _GROUP_PREDICTORS)
-        if _NUMBER in categories[group]
     ]
 
 
-def _common(column: Array) -> list[int]:
+def common_categories(column: Array) -> list[int]:
     """Return the coordinates of a column's most common categories."""
     counts = np.bincount(column[~np.isnan(column)].astype(np.intp))
     return np.argsort(-counts, kind="stable")[:CATEGORIES].tolist()

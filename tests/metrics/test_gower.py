@@ -17,6 +17,7 @@ from skl1proj.metrics import _search, gower_distances
 pytestmark = pytest.mark.filterwarnings("error")
 
 SIZES = pd.CategoricalDtype(["none", "small", "medium", "large", "huge"], ordered=True)
+SHUFFLED = pd.CategoricalDtype(sorted(SIZES.categories), ordered=True)
 
 
 def table(n, missing=0.2):
@@ -103,6 +104,11 @@ def zoned(frame):
     return frame.assign(day=frame.day.dt.tz_localize("Asia/Tokyo"))
 
 
+def string_view(column):
+    cells = [None if pd.isna(cell) else cell for cell in column]
+    return pd.arrays.ArrowExtensionArray(pa.array(cells, pa.string_view()))
+
+
 FORMS = {
     "nullable": lambda f: f.convert_dtypes(),
     "arrow_columns": lambda f: pa.table(f).to_pandas(types_mapper=pd.ArrowDtype),
@@ -116,6 +122,7 @@ FORMS = {
     "periods": lambda f: f.assign(day=f.day.dt.to_period("D")),
     "decimals": lambda f: f.assign(length=[Decimal(str(x)) for x in f.length]),
     "sparse": lambda f: f.astype({"count": pd.SparseDtype(float, 0)}),
+    "string_view": lambda f: f.assign(city=string_view(f.city)),
     "repeated_index": lambda f: f.set_axis([0] * len(f)),
 }
 
@@ -153,7 +160,7 @@ def test_arrays_name_their_categories():
             assert encoder.kinds_.tolist() == ["numbers", "categories", "categories"]
 
 
-@pytest.mark.parametrize("dtype", ["U", "S"])
+@pytest.mark.parametrize("dtype", ["U", "S", *["T"] * hasattr(np, "strings")])
 def test_nan_in_an_array_of_text_is_missing_in_every_column(dtype):
     rows = [[1.0, "a"], [2.0, np.nan], [3.0, np.nan], [np.nan, "b"]]
     found = gower_distances(np.array(rows, dtype), categorical=[1])
@@ -173,9 +180,27 @@ def test_columns_are_found_by_name_or_position():
     ]:
         found = gower_distances(frame, categorical=categorical, weights=weights)
         assert_array_equal(found, expected)
+    mask = frame.columns == "count"
+    by_name = pd.Series(mask, frame.columns).sort_index()
+    for categorical in mask.astype(int).tolist(), by_name, by_name[:4], by_name * 1:
+        found = gower_distances(frame, categorical=categorical, weights={7: 4})
+        assert_array_equal(found, expected)
     numbered = frame.set_axis(range(7, -1, -1), axis=1)
     found = gower_distances(numbered, categorical=[6], weights={0: 4})
     assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("levels", ["abc", "xabc", "abxc"])
+def test_either_table_may_declare_more_levels(levels):
+    X = pd.DataFrame({"x": pd.Categorical(["a", "b"], ordered=True)})
+    Y = pd.DataFrame({"x": pd.Categorical(["c"], list(levels), ordered=True)})
+    expected = [[1], [2 / 3 if levels == "abxc" else 1 / 2]]
+    assert_allclose(gower_distances(X, Y), expected)
+    assert_allclose(gower_distances(Y, X).T, expected)
+
+
+def test_a_pair_that_is_false_in_both_rows_counts():
+    assert gower_distances([[False, 0], [False, 5], [True, 5]])[0, 1] == 0.5
 
 
 @pytest.mark.parametrize(
@@ -208,9 +233,9 @@ def test_nan_in_an_arrow_column_is_missing_too():
 AGES = list(range(20, 70, 2))
 MISREAD = {
     "holds numbers as text, such as '3.5' beside '?'.*to_numeric": ["3.5", "?"],
-    "holds numbers as text, such as 1 beside 'n/a'": [1, 2.5, "n/a"],
+    "holds numbers as text, such as 2.5 beside 'n/a'": [1, 2.5, "n/a"],
     "holds numbers as text": [f"${age},000.50" for age in AGES],
-    "holds dates as text, such as '2020-01-03'.*to_datetime": [
+    "holds dates as text, such as '3/4/2021'.*to_datetime": [
         "2020-01-03",
         "3/4/2021",
     ],
@@ -270,6 +295,7 @@ def test_sound_columns_and_the_remedies_get_no_warning(rng):
         ({"categorical": "city"}, "categorical must be 'auto', a list"),
         ({"categorical": None}, "categorical must be 'auto', a list"),
         ({"categorical": [8]}, "categorical names 8"),
+        ({"categorical": [0, 0, 1]}, "mask of 3 columns"),
         ({"categorical": [True]}, "mask of 1 columns, but the table has 8"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"Y": table(9).iloc[:, :3]}, "X has 8 columns but Y has 3"),
@@ -278,7 +304,7 @@ def test_sound_columns_and_the_remedies_get_no_warning(rng):
         ({"Y": table(9).assign(day=3)}, "'day' of Y holds numbers.*dates"),
         ({"Y": zoned(table(9))}, "'day' of Y holds dates with a time zone"),
         ({"Y": table(9).assign(size="tiny")}, "'tiny', which has no place"),
-        ({"Y": table(9).assign(member="True")}, "only one of them is text"),
+        ({"Y": table(9).astype({"size": SHUFFLED})}, "'size' of Y orders its categ"),
         ({"X": [[0.0], [np.inf]]}, "Column 0 of X contains infinity"),
         ({"X": [[-1e308], [1e308]]}, "Column 0 of X has too wide a range"),
         ({"X": pd.DataFrame({"z": [1j]})}, "'z' of X holds complex"),

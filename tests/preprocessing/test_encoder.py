@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from scipy.stats import binom
+from sklearn import clone, config_context
 from sklearn.datasets import load_iris
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
@@ -61,13 +64,14 @@ def l1(A, B=None):
     [{}, {"weights": {"city": 5, "wait": 0}, "categorical": ["year", "size"]}],
 )
 def test_l1_distances_are_gowers(frame, options, either_output):
-    frame = frame.assign(constant=3.0, same="a", empty=np.nan, nothing=None)
+    frame = frame.assign(constant=3.0, same="a")
     rows = GowerEncoder(**options).fit_transform(frame)
     assert_allclose(l1(rows), gower_distances(frame, **options), atol=1e-14)
 
 
 def test_new_values_stay_within_the_distance_1(either_output):
-    encoder = GowerEncoder().fit([[0, "a", 5, None], [10, "b", 5, None]])
+    with pytest.warns(ColumnWarning, match="Column 3 of X has only missing values"):
+        encoder = GowerEncoder().fit([[0, "a", 5, None], [10, "b", 5, None]])
     known = encoder.transform([[0, "a", 5, None], [10, "b", 5, None]])
     new = encoder.transform([[0, "z", 5, None], [99, "a", 8, "x"], [-1e308, "b", 5, 1]])
     assert_allclose(3 * l1(new, known), [[1, 2], [1, 1], [1, 1]])
@@ -75,13 +79,93 @@ def test_new_values_stay_within_the_distance_1(either_output):
     assert_allclose(encoder.weights_, [1 / 3, 1 / 3, 1 / 3, 0])
 
 
+def test_wild_values_stay_far_away_without_clip(either_output):
+    train = [[20, 1.0, 2.0], [55, 1.0, 5.5], [90, 1.0, 9.0]]
+    encoder = GowerEncoder(clip=False).fit(train)
+    rows = encoder.transform([[age, 1.0, 9.0] for age in (90, 400, 9999, -50)])
+    assert_allclose(3 * 70 * l1(rows)[0], [0, 310, 9909, 140])
+    assert encoder.inverse_transform(rows)[0].tolist() == [90, 400, 9999, -50]
+    # A constant column has no scale, and a wild value does not drag a fill along.
+    rows = encoder.transform([[90, 1.0, None], [90, 1 + 2e-16, None], [790, 7.0, None]])
+    assert_allclose(3 * l1(rows)[0], [0, 0, 10 + 1], atol=1e-12)
+    with pytest.raises(ValueError, match="Column 0 of X lies too far out"):
+        GowerEncoder(clip=False).fit([[0.0], [1e-300]]).transform([[1e300]])
+    with pytest.raises(ValueError, match="clip must be"):
+        GowerEncoder(clip="no").fit(train)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("total", [1, 100, -3e-9])
+def test_a_column_that_varies_only_by_rounding_is_constant(dtype, total, frame, rng):
+    shares = rng.dirichlet(np.ones(12), len(frame)).astype(dtype)
+    summed = frame.assign(total=(total * shares).sum(axis=1))
+    assert summed.total.nunique() > 1
+    expected = gower_distances(frame.assign(total=total))
+    assert_array_equal(gower_distances(summed), expected)
+    encoder = GowerEncoder(clip=False).fit(summed[:30])
+    assert not encoder.transform(summed)[:, -1].any()
+
+
+def test_small_but_true_differences_count():
+    for values in 1 + np.array([0, 1e-12, 4e-12]), np.float32([40.7, 40.7001, 40.7004]):
+        assert_allclose(gower_distances(values[:, None])[0], [0, 0.25, 1], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("known", "new", "same_as"),
+    [
+        (["0", "1", "2", "3+"], [1], ["1"]),
+        (["0", "1", "2", "3+"], [2.0, np.nan], ["2", None]),
+        (["01", "1", "1.50", "x", "y", "z", "w"], [1, 1], ["1", "1"]),
+        (["02134", "SW1", "EC2"], [2134], ["02134"]),
+        (["TRUE", "FALSE", "unknown"], [False, True], ["FALSE", "TRUE"]),
+        (pd.Categorical([1, 2, 3]), ["2", "3"], [2, 3]),
+        (pd.Categorical(["0", "1", "3+"], ordered=True), [1], ["1"]),
+        (["Malm\u00f6", "Lund"], ["Malmo\u0308"], ["Malm\u00f6"]),
+        (["Malm\u00f6", "Lund"], ["Malm\u00f6".encode()], ["Malm\u00f6"]),
+        ([0, 1], [True, False], [1, 0]),
+        ([True, False], [1, 0], [True, False]),
+        ([3, 5, 9], pd.Categorical([9, 4]), [9, 4]),
+    ],
+)
+def test_a_value_is_encoded_alike_however_it_was_loaded(known, new, same_as):
+    known, new, same_as = (pd.DataFrame({"x": v}) for v in (known, new, same_as))
+    encoder = GowerEncoder(categorical=["x"] if "3+" in set(known.x) else "auto")
+    encoder.fit(known)
+    assert_array_equal(encoder.transform(new), encoder.transform(same_as))
+    assert not encoder.inverse_transform(encoder.transform(new)).isna().any(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("known", "new"),
+    [
+        (["02134", "10001"], ["2134"]),
+        ([0.1, 0.2], np.float32([0.1, 0.2])),
+        (["Oslo", "Lima"], ["OSL", "LIM"]),
+        ([1, 2], ["one", "one"]),
+    ],
+)
+def test_new_rows_with_only_unseen_categories_get_a_warning(known, new):
+    encoder = GowerEncoder(categorical=[0]).fit(pd.DataFrame({"x": known}))
+    with pytest.warns(ColumnWarning, match="'x' of X holds only unseen"):
+        encoder.transform(pd.DataFrame({"x": new}))
+
+
+def test_codes_that_are_loaded_as_text_everywhere_match():
+    def load(text):
+        return pd.read_csv(io.StringIO(text), dtype=str)
+
+    encoder = GowerEncoder(categorical=[0]).fit(load("x\n02134\n0.1"))
+    back = encoder.inverse_transform(encoder.transform(load("x\n0.1\n02134")))
+    assert back.x.tolist() == ["0.1", "02134"]
+
+
 def test_new_rows_are_not_misread_silently(frame):
     encoder = GowerEncoder(categorical=["year"]).fit(frame)
     with pytest.warns(ColumnWarning, match="'city'.* 'Oslo' and ' oslo'"):
         encoder.transform(frame.assign(city=" oslo"))
-    for name in "year", "length":
-        with pytest.raises(ValueError, match=f"'{name}' of X holds.*the same type"):
-            encoder.transform(frame.astype({name: str}))
+    with pytest.raises(ValueError, match="'length' of X holds.*the same type"):
+        encoder.transform(frame.astype({"length": str}))
     expected = encoder.transform(frame)
     other = frame.astype({"year": float, "member": int, "size": str})
     assert_array_equal(encoder.transform(other), expected)
@@ -120,11 +204,73 @@ def test_the_regression_is_learned_despite_gaps(rng):
     assert fills[1] - fills[0] == pytest.approx(0.6, abs=3 * error)
 
 
-def test_a_missing_category_is_halfway_from_every_other(either_output):
-    encoder = GowerEncoder().fit([["a"], ["b"], [None]])
+def test_a_missing_category_differs_by_the_chance_of_a_mismatch(either_output):
+    encoder = GowerEncoder().fit([["a"], ["a"], ["a"], ["b"], [None]])
     rows = encoder.transform([[None], [np.nan], ["a"], ["b"], ["unseen"]])
-    assert_array_equal(l1(rows)[0], [0, 0, 0.5, 0.5, 0.5])
-    assert encoder.inverse_transform(rows)[0].isna().tolist() == [1, 1, 0, 0, 1]
+    assert_allclose(l1(rows)[0], [0, 0, 0.25, 0.75, 1])
+    assert encoder.inverse_transform(rows)[0].tolist() == [*"aaab", np.nan]
+
+
+def test_the_chances_follow_the_rest_of_the_row(either_output):
+    table = [["x", "a"]] * 900 + [["x", "b"]] * 100 + [["y", "b"], ["y", "c"]] * 500
+    encoder = GowerEncoder().fit(table)
+    known = encoder.transform([["x", c] for c in "abc"])
+    gaps = encoder.transform([["x", None], ["y", None]])
+    expected = [[0.1, 0.9, 1], [1 + 1, 1 + 0.5, 1 + 0.5]]
+    assert_allclose(2 * l1(gaps, known), expected, atol=1e-3)
+
+
+def test_gaps_among_many_categories_stay_sparse():
+    users = [[f"user{i // 2}"] for i in range(4_000)]
+    rows = GowerEncoder().fit(users).transform([[None], users[-1]])
+    assert rows[0].nnz <= _filling.CATEGORIES + 1
+    assert_allclose(l1(rows)[0, 1], 1 - 2 / 4_000, atol=1e-3)
+
+
+def census(rng, n):
+    table = pd.DataFrame(
+        {"age": rng.integers(18, 80, n), "hours": rng.normal(40, 9, n)}
+    )
+    for name, count in {"work": 6, "job": 12, "status": 4, "degree": 7}.items():
+        chances = 1 / np.arange(3, count + 3)
+        table[name] = rng.choice(
+            list("abcdefghijkl")[:count], n, p=chances / sum(chances)
+        )
+    return table
+
+
+def test_rows_with_gaps_are_medoids_no_more_often_than_their_share(rng):
+    with_gaps = 0
+    for seed in range(8):
+        table = census(rng, 600)
+        table.loc[: 0.06 * 600 - 1, ["work", "job"]] = None
+        rows = GowerEncoder().fit_transform(table)
+        model = KMedians(5, centers="medoid", random_state=seed).fit(rows)
+        with_gaps += (l1(model.cluster_centers_, rows[:36]).min(axis=1) == 0).sum()
+    assert with_gaps <= binom.ppf(0.99, 8 * 5, 0.06)
+
+
+def test_a_median_shows_its_clusters_most_common_category(rng, either_output):
+    table = census(rng, 900)
+    table = table.mask(rng.random(table.shape) < 0.05)
+    encoder = GowerEncoder()
+    model = KMedians(5, random_state=0).fit(encoder.fit_transform(table))
+    centers, without_majority = encoder.inverse_transform(model.cluster_centers_), 0
+    for label, members in table.groupby(model.labels_):
+        for name in "work", "job", "status", "degree":
+            shares = members[name].value_counts(normalize=True)
+            assert shares[centers[name][label]] == shares.max()
+            without_majority += shares.max() < 0.5
+    assert without_majority >= 5
+
+
+def test_an_encoder_of_format_4_keeps_its_rule_for_gaps():
+    stored = (Path(__file__).parents[1] / "released" / "format4.pickle").read_bytes()
+    encoder = pickle.loads(pickle.dumps(pickle.loads(stored)["gower"]))
+    rows = encoder.transform([[510, 510, None], [510, 510, "x"]])
+    assert_allclose(3 * l1(rows)[0, 1], 0.5)
+    assert encoder.inverse_transform(rows)[2].isna().tolist() == [True, False]
+    assert encoder.get_params()["clip"] is True
 
 
 def test_a_wide_table_is_filled_in_groups(rng):
@@ -186,12 +332,12 @@ def test_long_numbers_come_back_with_all_their_digits():
     assert_array_equal(encoder.inverse_transform(encoder.fit_transform(X)), X)
 
 
-def test_a_median_reads_as_medians_and_majorities(either_output):
+def test_a_median_reads_as_medians_and_modes(either_output):
     frame = pd.DataFrame(
         {
             "x": [1, 2, 5, 9],
             "most": list("abbb"),
-            "split": list("abcd"),
+            "split": list("abcc"),
             "halves": list("aabb"),
             "day": pd.to_datetime([0, 2, 4, 9], unit="D"),
             "id": list("abcd"),
@@ -200,7 +346,9 @@ def test_a_median_reads_as_medians_and_majorities(either_output):
     model = make_pipeline(GowerEncoder(weights={"id": 0}), KMedians(1)).fit(frame)
     row = model[0].inverse_transform(model[1].cluster_centers_).iloc[0]
     assert row[["x", "most", "day"]].tolist() == [3.5, "b", pd.Timestamp("1970-01-04")]
-    assert row[["split", "halves", "id"]].isna().all()
+    assert row.split == "c"
+    assert row.halves in ("a", "b")
+    assert pd.isna(row.id)
 
 
 def test_an_unseen_category_comes_back_missing():
@@ -221,6 +369,16 @@ def test_features_are_named(frame, library):
         back = encoder.inverse_transform(rows)
         assert back.length.tolist() == frame.length.tolist()
         assert library == "polars" or back.index.equals(frame.index)
+
+
+def test_many_categories_can_become_a_frame():
+    table = pd.DataFrame({"shop": [f"shop{i // 2}" for i in range(1_200)]})
+    expected = GowerEncoder().fit_transform(table).toarray()
+    encoder = clone(GowerEncoder().set_output(transform="pandas"))
+    assert_array_equal(encoder.fit_transform(table), expected)
+    assert sp.issparse(encoder.set_output(transform="default").transform(table))
+    with config_context(transform_output="polars"):
+        assert_array_equal(GowerEncoder().fit(table).transform(table), expected)
 
 
 @pytest.mark.parametrize(

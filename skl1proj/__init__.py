@@ -15,7 +15,7 @@ from skl1proj.neighbors import (
     L1NeighborsRegressor,
     L1NeighborsTransformer,
 )
-from skl1proj.preprocessing import GowerEncoder
+from skl1proj.preprocessing import GowerEncoder, GowerImputer
 from skl1proj.projection import (
     CauchyAccumulator,
     CauchyRandomProjection,
@@ -33,6 +33,7 @@ __all__ = [
     "ColumnWarning",
     "DensityProjection",
     "GowerEncoder",
+    "GowerImputer",
     "HutchinsonTrace",
     "KMedians",
     "L1NeighborsClassifier",

@@ -4,6 +4,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from skl1proj import (
     CauchyRandomProjection,
     GowerEncoder,
+    GowerImputer,
     L1NeighborsTransformer,
     LaplacianKernelRidge,
     LaplacianKernelRidgeClassifier,
@@ -24,6 +25,8 @@ from skl1proj import (
         SubGaussianBulkJL(),
         StableRandomProjection(p=1.5),
         GowerEncoder(),
+        GowerEncoder(clip=False),
+        GowerImputer(),
         L1NeighborsTransformer(),
         L1NeighborsTransformer(algorithm="sketch"),
         LaplacianSampler(50),

@@ -19,6 +19,7 @@ MANY = np.uint8(np.random.RandomState(1).randint(0, 256, (300, 30)))
 TABLE = [
     [a, None if c < 510 else b, "xyz"[int(c) % 3]] for a, b, c in X[:, :3].tolist()
 ]
+NEW_ROWS = [[900, 520, None], [None, 505, "y"], [530, None, "z"]]
 DENSITIES = [np.histogram(row, 4) for row in X[:6]]
 KERNELS = [
     skl1proj.densities.from_samples(row[:3], kernel=kernel, bandwidth=20)
@@ -78,6 +79,8 @@ def fit_all():
     weighted.fit(X[:25], np.arange(25) % 3, sample_weight=X[:25, 0] - 499)
     models["weighted"] = weighted.partial_fit(X[25:], np.arange(5) % 3)
     models["gower"] = s.GowerEncoder().fit(TABLE)
+    models["gower_gaps"] = s.GowerEncoder(clip=False).fit(TABLE)
+    models["imputer"] = s.GowerImputer(3, random_state=7).fit(TABLE)
     shifted = s.HutchinsonTrace(function="log", shift=[1.0, 9.0], random_state=7)
     models["trace_shifts"] = shifted.fit(np.cov(X))
     several = s.HutchinsonTrace(function=["log", "sqrt"], shift=1.0, random_state=7)
@@ -115,6 +118,10 @@ def use(name, model):
         result = model.predict_proba(X[:9] + 0.5)
     elif name == "gower":
         result = model.transform(TABLE)
+    elif name == "gower_gaps":
+        result = model.transform(NEW_ROWS)
+    elif name == "imputer":
+        result = [[a, b, ord(c)] for a, b, c in model.transform(NEW_ROWS)]
     elif name == "many_cells":
         result = model.kneighbors()[1][:20]
     elif name == "metric":

@@ -9,6 +9,7 @@ A `projection` here is an estimator that offers a `Sketcher`.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,20 +19,21 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skl1proj._checks.results import LEAST_ACCURATE, refuse_overflow
+from skl1proj._kernels.dense import paired_powers
 from skl1proj._kernels.entries import REPORTED_PAIRS, random_integers
 from skl1proj._kernels.jit import frozen
-from skl1proj._parallel import blocks, run
+from skl1proj._parallel import blocks, in_order, run
 from skl1proj._rows.reading import block_bytes, entries_per_row, stack, take
-from skl1proj._typing import FLOATS, Array, Data, is_dask
+from skl1proj._typing import KERNEL_TYPES, Array, Data, is_dask
 from skl1proj.bounds._binomial import clopper_pearson
-from skl1proj.inspection._kernels.columns import add_powers
+from skl1proj.inspection._kernels.columns import gather_rows
 from skl1proj.inspection._sketcher import Sketcher
 from skl1proj.metrics._exact import paired_distances
 
 SAMPLED_PAIRS = 5_000  # they measure a share near 95% with a standard error of 0.3%
 _ROWS_COUNTED_WHOLE = 500  # up to here, all pairs are measured: at most 124,750
 _GROUP_BYTES = 2**27  # the most for a group's sketches, and for a copy of its rows
-_TASK_VALUES = 2**26  # the values that one task subtracts, in a fraction of a second
+_SLAB_BYTES = 256  # of each row at a time, if the rows are stored by column
 
 # Sketches are subtracted a few pairs at a time, so that the differences stay in the
 # processor's second cache. But a call on very few pairs would be mostly overhead.
@@ -142,21 +144,40 @@ def _measure_sizes(
 
 def _true_distances(sketcher: Sketcher, X: Data, pairs: Array) -> Array:
     """Compute the distance from ``X[pairs[0, i]]`` to ``X[pairs[1, i]]``, for all i."""
-    p, n_jobs, (first, second) = sketcher.norm, sketcher.n_jobs, frozen(pairs, np.uintp)
-    out = np.zeros(len(first))
-
-    def fill(few: slice) -> None:
-        add_powers(frozen(X.T), first[few], second[few], p == 2, out[few])
-
-    by_column = isinstance(X, np.ndarray) and np.isfortran(X) and X.dtype in FLOATS
+    p, n_jobs, out = sketcher.norm, sketcher.n_jobs, np.zeros(pairs.shape[1])
+    by_column = (
+        isinstance(X, np.ndarray) and np.isfortran(X) and X.dtype in KERNEL_TYPES
+    )
     if by_column and p in (1, 2):
-        run(fill, blocks(len(out), _TASK_VALUES / X.shape[1], n_jobs), n_jobs)
+        out = _powers_by_column(X, pairs, p, n_jobs)
     # The general loop takes the other layouts, whose sums are still 0, and any sums
     # that have underflowed or overflowed.
     rest = ~((out > LEAST_ACCURATE) & (out < np.inf))
     out **= 1 / p
     out[rest] = paired_distances(X, X, pairs[0, rest], pairs[1, rest], p, n_jobs)
     return out
+
+
+@np.errstate(over="ignore")
+def _powers_by_column(X: Array, pairs: Array, p: float, n_jobs: int | None) -> Array:
+    """Sum the gaps' powers for rows in Fortran's order, a few columns at a time.
+
+    To gather whole rows would miss the cache at every value.
+    """
+    needed, places = np.unique(pairs, return_inverse=True)
+    first, second = frozen(places.reshape(2, -1), np.intp)
+
+    def sums(columns: slice) -> Array:
+        block = np.empty((len(needed), columns.stop - columns.start), X.dtype)
+        gather_rows(frozen(X.T[columns]), needed, block)
+        out, rows = np.empty(len(first)), frozen(block)
+        paired_powers(rows, rows, first, second, float(p), out)
+        return out
+
+    width = _SLAB_BYTES // X.itemsize
+    slabs = [slice(j, min(j + width, X.shape[1])) for j in range(0, X.shape[1], width)]
+    with closing(in_order(sums, slabs, n_jobs)) as results:
+        return sum(results, np.zeros(len(first)))
 
 
 def _estimate_sizes(

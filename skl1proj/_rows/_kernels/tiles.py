@@ -139,6 +139,8 @@ def _transpose(
                 transpose_square(source, corner, down, target, place, step)
     else:
         for j in range(width):
+            # A column's values seldom begin on a line, so the last has one of its own.
+            prefetch(source, start + (j + _COLUMNS_AHEAD) * right + height - 1)
             for i in range(0, whole_rows, lanes):
                 first = start + j * right + i
                 prefetch(source, first + _COLUMNS_AHEAD * right)

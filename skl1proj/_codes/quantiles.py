@@ -1,8 +1,8 @@
 """Each value is replaced by its quantile in its column, as one byte.
 
-The steps are then fine where the rows are dense. That suits heavy tails, such as those
-of Cauchy sketches, and rows at several scales. But a step has no fixed length, so keys
-only put a query's rows in a rough order, and estimate no distance.
+The steps are then fine where the rows are dense. That suits xi sketches of rows whose
+sizes span decades, for which no one step will do. But a step has no fixed length, so
+keys only put a query's rows in a rough order, and estimate no distance.
 """
 
 from dataclasses import dataclass

@@ -27,6 +27,7 @@ from skl1proj._typing import Array
 MAX_EXCESS = 2**25
 """An excess stops here, to fit in a key. That can only lower a lower bound."""
 
+_NO_COLUMNS = np.empty(0, np.intp)
 _LANES = VECTOR_BYTES // 8
 # A slack this small, in steps, is float64's own rounding, as of pixels divided by 255.
 _NO_SLACK = 0.01
@@ -98,6 +99,22 @@ def encode_quantiles(X: Array, edges: Array, out: Array) -> None:
             for c in range(np.uint64(X.shape[1])):
                 below = edges[c, np.uint64(out[i, c] + step)] < X[i, c]
                 out[i, c] += step * below
+
+
+@kernel(allocates=False)
+def encode_folded(X: Array, grid: Array, row: Array, out: Array) -> None:
+    """Count steps from each column's middle, at 128, and turn back at 0 and at 255.
+
+    `grid` is as in `FoldedCodes`, and `row` is zeroed scratch space.
+    """
+    length = grid.shape[1]
+    for i in range(len(X)):
+        _read(X, i, _NO_COLUMNS, row)
+        for c in range(0, length, _LANES):
+            steps = (load(row, c) - load(grid, c)) * load(grid, length + c)
+            turns = (steps + 128) * (1 / 510)
+            code = absolute(turns - floor(turns + 0.5)) * 510
+            store(out, i * length + c, where(code < 255, code + 0.5, 255))
 
 
 @kernel(allocates=False)

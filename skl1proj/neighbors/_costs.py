@@ -19,12 +19,7 @@ LEAST_GAIN = 1.25  # of speed, for which an exact answer is given up
 TREE_COLUMNS = 6  # there a k-d tree is level with the scan, at any number of rows
 
 KEY = 0.5  # one key, apart from its terms
-TERM = {
-    "bytes": 0.009,
-    "quantiles": 0.009,
-    "profiles": 0.009,
-    "cauchy": 0.065,
-}  # one column of one key
+TERM = {"bytes": 0.009, "cauchy": 0.065}  # one column of one key
 QUERY = 18_000  # a query's pools and rounds in cells, and its waits for memory
 CANDIDATE, CANDIDATE_BYTE = 35, 0.1  # refining one row, and each byte of it
 PLAIN_BYTE = 0.013  # each byte of one pair, in a plain scan
@@ -94,7 +89,7 @@ class Costs:
         return query + (build + MEASURING) / self.n_queries
 
     def _encoding(self, codes: str, length: float) -> float:
-        if codes == "bytes":
+        if codes in ("bytes", "folded"):
             return ENCODED * (self.width + length) / 2
         if codes in ("quantiles", "profiles"):
             return RESHAPED * self.width
@@ -103,4 +98,4 @@ class Costs:
 
 def key_cost(codes: str, length: float) -> float:
     """Return the cost of one key between codes of this kind and length."""
-    return KEY + TERM[codes] * length
+    return KEY + TERM["cauchy" if codes == "cauchy" else "bytes"] * length

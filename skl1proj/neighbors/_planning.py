@@ -33,7 +33,7 @@ from skl1proj.neighbors._trials import Sample, Trial, generator
 # The lengths of code to try. A trial costs time, so each is double the last.
 _SAMPLED_COLUMNS = (512, 1024, 2048)
 _CAUCHY_LENGTHS = (128, 256)
-_CODES_OF_METRIC = {"xi": "quantiles", "braycurtis": "profiles"}
+_CODES_OF_METRIC = {"xi": ["folded", "quantiles"], "braycurtis": ["profiles"]}
 _MOST_MEASURED = 1024  # neighbours; measuring more would be slow, and tell no more
 _SKETCH_ERROR = 0.2  # sizes the sketches of rerank=False, as it does a projection's
 
@@ -122,7 +122,7 @@ def _options(X: Data, settings: Settings) -> list[tuple[str, int]]:
         return [("cauchy", settings.n_components)]
     width, shortest = X.shape[1], _CAUCHY_LENGTHS[0]
     if settings.metric in _CODES_OF_METRIC:
-        return [(_CODES_OF_METRIC[settings.metric], width)]
+        return [(kind, width) for kind in _CODES_OF_METRIC[settings.metric]]
     options = {
         "bytes": [*(k for k in _SAMPLED_COLUMNS if 2 * k <= width), width],
         "profiles": [width],

@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from skl1proj._codes.base import Codes
 from skl1proj._codes.bytes import ByteCodes
 from skl1proj._codes.cauchy import CauchyCodes
+from skl1proj._codes.folded import FoldedCodes
 from skl1proj._codes.profiles import ProfileCodes
 from skl1proj._codes.quantiles import QuantileCodes
 from skl1proj._codes.table import key_matrix, tiled
@@ -88,6 +89,12 @@ class Sample:
     def quantiles(self, length: int) -> Trial:
         """Try the quantiles of all `length` columns."""
         return self._try(QuantileCodes.fit(self.rows), 0.0)
+
+    def folded(self, length: int) -> Trial:
+        """Try folded bytes for all `length` columns."""
+        queries, ranks = self._usable[:, :_NEAR].nonzero()
+        pairs = self._queries[queries], self._found[queries, ranks]
+        return self._try(FoldedCodes.fit(self.rows, *pairs), 0.0)
 
     def profiles(self, length: int) -> Trial:
         """Try bytes for all `length` columns of the rows' profiles."""

@@ -16,6 +16,7 @@ from skl1proj import (
     XiMetricTransformer,
     _base,
 )
+from skl1proj._codes.folded import FoldedCodes
 from skl1proj._codes.quantiles import QuantileCodes
 from skl1proj.neighbors._indexes.ranking import paired
 
@@ -157,6 +158,15 @@ def test_sketches_that_their_codes_rank_badly_keep_the_recall(rng):
     assert recall(xi_matrix(Q, X), approximate("xi").fit(X).kneighbors(Q)[1]) >= 0.95
 
 
+def test_sketches_of_rows_whose_sizes_span_decades_refine_few_rows(rng):
+    rows = rng.normal(size=(8_150, 5)) @ rng.normal(size=(5, 200))
+    rows = np.float32(rows * 10 ** rng.uniform(-3, 3, (8_150, 1)))
+    Q, X = np.split(XiMetricTransformer(64, random_state=0).fit_transform(rows), [150])
+    search = pickle.loads(pickle.dumps(approximate("xi").fit(X)))
+    assert search.n_candidates_ < len(X) / 20
+    assert recall(xi_matrix(Q, X), search.kneighbors(Q)[1]) >= 0.95
+
+
 def test_sparse_counts_are_searched_exactly_and_signed_rows_keep_the_recall(rng):
     X = sp.csr_array(counts(300, rng))
     assert approximate("braycurtis").fit(X).algorithm_ == "exact"
@@ -195,3 +205,10 @@ def test_a_quantile_code_counts_the_shares_of_the_sample_below_a_value(rng):
     codes = QuantileCodes.fit(sample).encode(X).words.view(np.uint8)[:, :11]
     below = (sample < X[:, None]).sum(axis=1)
     assert_array_equal(codes, (below - 1).clip(0) // 2)
+
+
+def test_a_folded_code_counts_steps_and_turns_back_at_both_ends():
+    codes = FoldedCodes(1, np.array([[10.0] + [0] * 7, [2.0] + [0] * 7]))
+    steps = np.array([0, 1, 127, 128, 382, 383, -128, -130, 510])
+    found = codes.encode(np.float32(10 + steps[:, None] / 2)).words.view(np.uint8)
+    assert found[:, 0].tolist() == [128, 129, 255, 254, 0, 1, 0, 2, 128]

@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from skl1proj._codes.base import Codes, some_of
 from skl1proj._codes.bytes import ByteCodes
 from skl1proj._codes.cauchy import CauchyCodes
+from skl1proj._codes.folded import FoldedCodes
 from skl1proj._codes.profiles import ProfileCodes
 from skl1proj._codes.quantiles import QuantileCodes
 from skl1proj._codes.table import read_only
@@ -43,7 +44,8 @@ from skl1proj.neighbors._kernels import lone
 from skl1proj.neighbors._kernels.walk import Stop
 
 _CODES: dict[str, Any] = {
-    codes.kind: codes for codes in (ByteCodes, CauchyCodes, ProfileCodes, QuantileCodes)
+    codes.kind: codes
+    for codes in (ByteCodes, CauchyCodes, FoldedCodes, ProfileCodes, QuantileCodes)
 }
 _QUERIES_FOR_BYTES = 64  # from here on, an exact search repays encoding the rows
 # Outside the Manhattan metric, a scan and refinement round a distance differently, by

@@ -1,15 +1,16 @@
-"""The main job: find the L1 neighbours of image patches, beside scikit-learn."""
+"""Find the L1 neighbours of image patches beside scikit-learn; fit a kernel model."""
 
 import numpy as np
 from common import THREADS, timed
 from datasets import patches
 from sklearn.neighbors import NearestNeighbors
 
-from skl1proj import L1NeighborsTransformer
+from skl1proj import L1NeighborsRegressor, L1NeighborsTransformer, LaplacianKernelRidge
 from skl1proj.metrics import manhattan_distances
 
 N_ROWS, N_QUERIES, N_NEIGHBORS = 20_000, 2_000, 10
 N_SLOW, N_CHECKED = 64, 400  # the queries that the exact methods answer
+CENTRE = np.arange(8 * 8 * 3).reshape(8, 8, 3)[3:5, 3:5].ravel()  # of a small patch
 
 X, Q = patches(N_ROWS, N_QUERIES)
 print(f"Finding the {N_NEIGHBORS} Manhattan neighbours of {N_QUERIES:,} photo patches")
@@ -36,3 +37,16 @@ print(
     f"Each query compared codes of {search.n_components_} {search.codes_}, and about "
     f"{search.n_candidates_} whole rows."
 )
+
+print("\nPredicting the brightness at the centre of 4,000 patches from the rest.")
+small = patches(4_000, 1_000, side=8)
+(rows, y), (new, truth) = (
+    (np.delete(part, CENTRE, axis=1), part[:, CENTRE].mean(axis=1)) for part in small
+)
+for name, model in {
+    "10 neighbours": L1NeighborsRegressor(10, n_jobs=THREADS, random_state=0),
+    "LaplacianKernelRidge": LaplacianKernelRidge(n_jobs=THREADS, random_state=0),
+}.items():
+    seconds, found = timed(lambda model=model: model.fit(rows, y).predict(new))
+    error = np.sqrt(np.mean((found - truth) ** 2))
+    print(f"{name}: an error of {error:.1f} grey levels of 255, in {seconds:.1f} s")

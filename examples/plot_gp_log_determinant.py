@@ -1,69 +1,74 @@
 """
-The noise of a Gaussian process, from log-determinants
-======================================================
+The noise of a Gaussian process, without its matrix
+===================================================
 
-A Gaussian process's marginal likelihood needs log det(K + noise I). A factorisation
-takes time n³. Lanczos quadrature needs only products with K, and all the noise levels
-share them.
+The marginal likelihood of a Gaussian process has two terms: log det(K + noise I), and
+yᵀ (K + noise I)⁻¹ y. A factorisation gives both in time n³, for one noise level.
+Products with K are enough too, and :func:`~skl1proj.kernel.laplacian_operator` makes them
+within a fixed amount of memory.
 
-Here the process models the brightness of 2,500 pixels of a photograph, which is few
-enough to check against the eigenvalues. At this size a Cholesky factorisation is the
-faster for one level: quadrature pays once the matrix is too large for that, or sparse.
+Here the process models the brightness of a photograph, from 5,000 of its pixels.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.sparse import eye_array
+from scipy.sparse.linalg import aslinearoperator, cg
 from sklearn.datasets import load_sample_image
-from sklearn.gaussian_process.kernels import Matern
 
-from skl1proj import HutchinsonTrace
-from skl1proj.trace import TraceConvergenceDisplay
+from skl1proj import HutchinsonTrace, LaplacianKernelRidge
+from skl1proj.kernel import laplacian_operator
 
 image = load_sample_image("china.jpg").mean(axis=2)
-chosen = np.random.default_rng(0).choice(image.size, 2500, replace=False)
-X = np.column_stack(np.unravel_index(chosen, image.shape))
-y = image.ravel()[chosen]
-y = (y - y.mean()) / y.std()
-K = Matern(length_scale=100, nu=1.5)(X)
-noises = np.geomspace(0.02, 0.5, 15)
+image = (image - image.mean()) / image.std()
+pixels = np.indices(image.shape).transpose(1, 2, 0)
+n, gamma = 5000, 1 / 1000
+chosen = np.random.default_rng(0).choice(image.size, n, replace=False)
+X, y = pixels.reshape(-1, 2)[chosen], image.ravel()[chosen]
+
+K = laplacian_operator(X, gamma=gamma)
+noises = np.geomspace(0.04, 0.16, 7)
 
 # %%
-# One fit gives the log-determinant at every noise level, each to within 1%. A kernel
-# has no negative eigenvalue, and saying so saves the products that would check it.
+# One fit gives the log-determinant at every noise level, with an interval. A kernel has
+# no negative eigenvalue, and saying so saves the products that would check it.
 
 logdet = HutchinsonTrace(
     function="log", shift=noises, assume_semidefinite=True, random_state=0
 ).fit(K)
-
-eigenvalues, vectors = np.linalg.eigh(K)
-exact = np.log(eigenvalues + noises[:, None]).sum(axis=1)
-print(f"{logdet.n_matvecs_} products by {logdet.method_!r} for {len(noises)} levels")
-print(f"Largest relative error: {np.abs(logdet.trace_ / exact - 1).max():.2%}")
+print(f"{logdet.n_matvecs_} products for {len(noises)} levels")
 
 # %%
-# The rest of the likelihood is a linear solve, which conjugate gradients could do with
-# products too.
+# Conjugate gradients give the other term. Each solve starts from the last solution.
 
-fit = ((y @ vectors) ** 2 / (eigenvalues + noises[:, None])).sum(axis=1)
-estimated, true = (
-    -(fit + value + len(y) * np.log(2 * np.pi)) / 2 for value in (logdet.trace_, exact)
-)
-print(f"Likeliest noise: {noises[estimated.argmax()]:.3f} estimated")
-print(f"                 {noises[true.argmax()]:.3f} exact")
+identity, solution, misfits = aslinearoperator(eye_array(n)), None, []
+for noise in noises:
+    solution, _ = cg(K + noise * identity, y, x0=solution, rtol=1e-3)
+    misfits.append(y @ solution)
 
-fig, (left, right) = plt.subplots(
-    1, 2, figsize=(9, 3.6), layout="constrained", sharex=True
+likelihood, high, low = (
+    -(misfits + value + n * np.log(2 * np.pi)) / 2
+    for value in (logdet.trace_, *logdet.interval_)
 )
-TraceConvergenceDisplay.from_estimator(
-    logdet, exact=exact, name="estimate", against="shift", ax=left, linestyle="none"
-)
-left.set(xlabel="Noise variance", ylabel="log det(K + noise I)")
-right.plot(noises, estimated, "o", label="estimate")
-right.plot(noises, true, "k--", label="exact")
-right.axvline(noises[estimated.argmax()], color="C1", label="likeliest noise")
-right.set(xlabel="Noise variance", ylabel="Log marginal likelihood")
-right.legend()
+noise = noises[likelihood.argmax()]
+
+# %%
+# The mean of the process is kernel ridge regression, with the noise as its penalty.
+
+model = LaplacianKernelRidge(noise, gamma=gamma, fit_intercept=False, random_state=0)
+grid = pixels[::4, ::4]
+mean = model.fit(X, y).predict(grid.reshape(-1, 2)).reshape(grid.shape[:2])
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+left.plot(noises, likelihood, "o-", label="estimate")
+left.fill_between(noises, low, high, alpha=0.2, label="95% interval")
+left.axvline(noise, color="C1", label="likeliest noise")
+left.set(xlabel="Noise variance", ylabel="Log marginal likelihood")
+left.legend()
+right.imshow(mean, cmap="gray")
+right.set(title=f"The mean, from {n / image.size:.0%} of the pixels")
+right.set_axis_off()
 plt.show()
 
 # %%
-# The estimates lie on the exact curves, and so pick the same noise level.
+# The photograph is danielbuechele's (CC BY 2.0).

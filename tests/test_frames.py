@@ -156,10 +156,12 @@ def test_a_gap_is_filled_in_the_columns_own_type(name):
         assert pd.isna(cells(X)[0][4])
 
 
-@pytest.mark.parametrize("library", ["pandas", "polars", "arrow"])
-def test_a_wide_frame_is_asked_for_its_names_only_a_few_times(library, monkeypatch):
-    X = np.arange(600, dtype=np.float32).reshape(2, 300)
-    frame = LIBRARIES[library](pa.table({f"x{j}": X[:, j] for j in range(300)}))
+@pytest.mark.parametrize("dtype", [np.float32, bool])
+def test_a_wide_polars_frame_is_asked_for_its_names_only_a_few_times(
+    dtype, monkeypatch
+):
+    X = np.arange(600).reshape(2, 300).astype(dtype)
+    frame = pl.DataFrame(X)
     asked, columns = [], pl.DataFrame.columns
     counted = property(lambda self: asked.append(1) or columns.fget(self), columns.fset)
     monkeypatch.setattr(pl.DataFrame, "columns", counted)
@@ -179,6 +181,21 @@ def test_a_column_may_have_the_name_of_an_attribute(label):
         assert_array_equal(KMedians(1).fit(frame).cluster_centers_, [[1, 2]])
     series = pd.Series([1.0, 2.0], [label, "y"])
     assert_array_equal(skl1proj.metrics.xi(series), skl1proj.metrics.xi([1.0, 2.0]))
+
+
+def test_long_integers_beside_floats_are_named_in_every_frame():
+    table = pa.table({"y": [0.5, 0], "x": [2**60 + 1, 0]})
+    sparse = {"y": pd.SparseDtype(float, 0), "x": pd.SparseDtype(int, 0)}
+    for X in [to(table) for to in LIBRARIES.values()] + [
+        table.to_pandas().astype(sparse)
+    ]:
+        with pytest.warns(skl1proj.PrecisionWarning, match="Column 'x' of X"):
+            manhattan_distances(X)
+
+
+def test_a_lazy_frame_is_refused_with_the_remedy():
+    with pytest.raises(TypeError, match="collect"):
+        manhattan_distances(pl.LazyFrame({"x": [1]}))
 
 
 def test_an_arrow_table_leaves_out_the_index_of_its_pandas_frame():

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
@@ -12,6 +13,7 @@ from skl1proj._checks.frames import (
     column_place,
     frame_columns,
     frame_labels,
+    is_plain_number,
     library_of,
     read_column,
     without_index,
@@ -39,14 +41,15 @@ def read_if_frame(X: Any, name: str) -> Any:
         return X
     if hasattr(type(X), "compute") and hasattr(type(X), "columns"):  # a Dask frame
         X = X.compute()
+    elif hasattr(type(X), "collect"):
+        raise TypeError(f"{name} is a lazy frame. Call its collect().")
     if library_of(X) is None:
         return X
     X = without_index(X)
     labels = frame_labels(X)
     if 0 in X.shape:
         return FrameRows(X, labels, np.empty(X.shape))
-    values = _at_once(X) if isinstance(X, pd.DataFrame) else None
-    if values is None:
+    if (values := _at_once(X)) is None:
         columns = [
             _numeric(read_column(column, column_place(j, labels, name)))
             for j, column in enumerate(frame_columns(X))
@@ -55,17 +58,30 @@ def read_if_frame(X: Any, name: str) -> Any:
     return FrameRows(X, labels, values)
 
 
-def _at_once(X: pd.DataFrame) -> Any:
-    """Convert a frame that needs no look at its columns, often without a copy."""
-    types = set(X.dtypes.tolist())
-    if all(isinstance(t, pd.SparseDtype) and t.kind in "biuf" for t in types):
-        zeros = all(t.fill_value is not pd.NA and t.fill_value == 0 for t in types)
-        return X.sparse.to_coo() if zeros else None  # SciPy leaves out only zeros
-    if not all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
-        return None
-    values = X.to_numpy(np.result_type(*types))
+def _at_once(X: Any) -> Any:
+    """Convert a frame of plain numbers, which needs no look at each column."""
+    if isinstance(X, pd.DataFrame):
+        types = set(X.dtypes.tolist())
+        if all(isinstance(t, pd.SparseDtype) and t.kind in "biuf" for t in types):
+            if any(t.fill_value is pd.NA or t.fill_value != 0 for t in types):
+                return None  # SciPy leaves out only zeros
+            values, types = X.sparse.to_coo(), {t.subtype for t in types}
+        elif all(isinstance(t, np.dtype) and t.kind in "biuf" for t in types):
+            values = X.to_numpy(np.result_type(*types))  # often without a copy
+        else:
+            return None
+    else:
+        declared = X.dtypes if library_of(X) == "polars" else X.schema.types
+        if not all(map(is_plain_number, set(declared))):
+            return None
+        arrays = [np.asarray(column) for column in frame_columns(X)]  # a gap is NaN
+        types = {array.dtype for array in arrays}
+        values = np.array(arrays, np.result_type(*types)).T
     cast = any(t.kind in "iu" and t.itemsize == 8 and t != values.dtype for t in types)
-    return None if cast and has_large_values(values) else values
+    stored = values.data if sp.issparse(values) else values
+    return (
+        None if cast and has_large_values(stored) else values
+    )  # it may need a warning
 
 
 def _numeric(column: Column) -> Column:

@@ -5,6 +5,7 @@ values, and their kind. So no other check knows of nullable, Arrow, sparse or ob
 columns.
 """
 
+import re
 import sys
 from enum import StrEnum
 from numbers import Number
@@ -21,6 +22,7 @@ _FRAME_CLASSES = {
     "polars": ["DataFrame"],
     "pyarrow": ["Table", "RecordBatch"],
 }
+_PLAIN_NUMBER = re.compile(r"(u?int|float)(8|16|32|64)?|double", re.IGNORECASE)
 
 
 class Kind(StrEnum):
@@ -33,6 +35,9 @@ class Kind(StrEnum):
     ORDERED = "ordered categories"
     NOMINAL = "categories"
     EMPTY = "nothing"
+
+
+_KINDS = {"M": Kind.DATES, "m": Kind.DURATIONS} | dict.fromkeys("iuf", Kind.NUMBERS)
 
 
 class Column(NamedTuple):
@@ -92,6 +97,11 @@ def frame_columns(X: Any) -> list[Any]:
     return X.get_columns() if library_of(X) == "polars" else X.columns
 
 
+def is_plain_number(dtype: Any) -> bool:
+    """Tell whether NumPy has this polars or Arrow type of number."""
+    return bool(_PLAIN_NUMBER.fullmatch(str(dtype)))
+
+
 def column_place(position: int, labels: Any, name: str) -> str:
     """Return what messages call a column."""
     return f"Column {column_label(position, labels)} of {name}"
@@ -107,7 +117,8 @@ def read_column(column: Any, place: str) -> Column:
     values, present, kind, levels, zone = _cells(column)
     if present is None:
         present = np.ones(len(values), bool)
-    if values.dtype.kind not in "biu" and (hidden := pd.isna(values)).any():
+    hidden = np.isnan(values) if values.dtype.kind in "biuf" else pd.isna(values)
+    if np.count_nonzero(hidden):
         values, present = values[~hidden], present.copy()
         present[present] = ~hidden
     if not len(values):
@@ -119,9 +130,9 @@ def read_column(column: Any, place: str) -> Column:
         raise ValueError(
             f"{place} holds complex numbers. Pass their real and imaginary parts."
         )
-    dates = Kind.DATES if zone is None else Kind.ZONED_DATES
-    kinds = {"M": dates, "m": Kind.DURATIONS} | dict.fromkeys("iuf", Kind.NUMBERS)
-    kind = kind or kinds.get(letter, Kind.NOMINAL)
+    kind = kind or (
+        _KINDS.get(letter, Kind.NOMINAL) if zone is None else Kind.ZONED_DATES
+    )
     return Column(place, kind, values, present, levels, zone)
 
 
@@ -165,8 +176,12 @@ def _from_polars(column: Any) -> _Cells:
     if isinstance(dtype, pl.Enum):
         levels = pd.Index(dtype.categories.to_list(), object)
         return _coded(levels, column.to_physical().to_numpy(), present, True)
-    plain = dtype.is_float() or (dtype.is_integer() and "128" not in str(dtype))
-    if plain or isinstance(dtype, pl.Boolean | pl.Date | pl.Datetime | pl.Duration):
+    if is_plain_number(dtype) or dtype in (
+        pl.Boolean,
+        pl.Date,
+        pl.Datetime,
+        pl.Duration,
+    ):
         zone = getattr(dtype, "time_zone", None)
         return _Cells(column.to_numpy(), present, zone=zone)
     return _Cells(np.fromiter(column.to_list(), object), present)
@@ -212,8 +227,12 @@ def _from_objects(values: Array, place: str) -> tuple[Array, Any]:
     if found == "time":  # as the time since midnight
         clocks = [time.replace(tzinfo=None).isoformat() for time in values]
         return pd.to_timedelta(clocks).to_numpy(), None
-    if found == "boolean":
-        return values.astype(bool), None
+    if found in ("boolean", "integer", "floating"):
+        numbers = np.array(values.tolist())
+        if (
+            found != "integer" or numbers.dtype.kind in "iu"
+        ):  # or else some are too long
+            return numbers, None
     if all(isinstance(value, Number) for value in samples):
         numbers = pd.Series(values, dtype=object).infer_objects().to_numpy()
         if numbers.dtype.kind in "fO":

@@ -5,6 +5,7 @@ error. Numbers that were loaded as text, say, just become categories. Each funct
 looks for one such mistake. They are guesses, so they only warn.
 """
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -18,6 +19,9 @@ from skl1proj._typing import Array
 
 # What files hold in place of a missing value. "NA" and "none" are often true values.
 _PLACEHOLDERS = ("", "?", "n/a", "nan", "null")
+
+# What does not change a spelling: spaces, invisible characters, and a final full stop.
+_SILENT = re.compile("[\x00-\x20\u200b-\u200f\ufeff]|[.] *$")
 
 # A column identifies the rows if this share of its values are distinct. It is below 1
 # to allow for repeated records. In fewer rows, true categories may all differ too.
@@ -68,11 +72,9 @@ def warn_if_unparsed(place: str, categories: Sequence[Any]) -> bool:
     if (found := find_unparsed(categories)) is None:
         return False
     beside = "" if found.other is None else f" beside {found.other!r}"
-    lost = "" if found.other is None else f", and {found.other!r} as missing"
     warn_user(
         f"{place} holds {found.what} as text, such as {found.example!r}{beside}, so "
-        f"close values count as wholly different. Convert it with `{found.remedy}`, "
-        f"which reads {found.example!r} as {found.reading}{lost}. Or name it in "
+        f"close values count as wholly different. {found.advice()} Or name it in "
         "categorical if these are only labels.",
         ColumnWarning,
     )
@@ -121,7 +123,8 @@ def warn_of_spellings(place: str, new: Sequence[Any], known: dict[str, Any]) -> 
                 f"{place} has categories that differ only in width, case or spaces, "
                 f"such as {other!r} and {text!r}. They count as wholly different. Give "
                 "them one spelling in every table, as with "
-                f"`{code}.str.casefold().str.split().str.join('')`.",
+                f"`{code}.str.casefold()"
+                f".str.replace({_SILENT.pattern!r}, '', regex=True)`.",
                 ColumnWarning,
             )
             return True
@@ -143,7 +146,7 @@ def _is_text(value: Any) -> bool:
 
 
 def _plain(text: str | bytes) -> str:
-    return "".join(unicodedata.normalize("NFKC", as_text(text)).casefold().split())
+    return _SILENT.sub("", unicodedata.normalize("NFKC", as_text(text)).casefold())
 
 
 def warn_if_flattened(columns: Sequence[Column], numbers: Array) -> None:

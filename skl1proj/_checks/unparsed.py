@@ -16,7 +16,7 @@ import pandas as pd
 # Numbers: digits, in groups or not, with a decimal point or a decimal comma. Around
 # them may stand signs, brackets, spaces, "%" and any currency's symbol, written here as
 # "$".
-_AROUND = r"[-+−–($ ]*(?:{})(?:e[-+]?\d+)?[ $%)]*"
+_AROUND = r"[-+−–($ ]*(?:{})(?:e[-+]?\d+)?[ $%)]*[-−–]?"
 _DIGITS = r"(?:\d+|[1-9]\d{{0,2}}(?:[{0} '’]\d\d\d?)*[{0} '’]\d\d\d)(?:{1}\d*)?|{1}\d+"
 _NUMBERS = {
     mark: re.compile(_AROUND.format(_DIGITS.format(other, f"[{mark}]")), re.A | re.I)
@@ -42,6 +42,14 @@ class Unparsed(NamedTuple):
     reading: Any  # what the remedy makes of the example
     remedy: str  # pandas code that converts `column`
     other: Any  # a value that the remedy cannot read, or None
+
+    def advice(self) -> str:
+        """Write the remedy as a sentence."""
+        lost = "" if self.other is None else f", and {self.other!r} as missing"
+        return (
+            f"Convert it with `{self.remedy}`, which reads {self.example!r} as "
+            f"{self.reading}{lost}."
+        )
 
 
 def find_unparsed(categories: Sequence[Any]) -> Unparsed | None:
@@ -93,11 +101,12 @@ def _as_numbers(categories: Sequence[Any], texts: list[str]) -> Unparsed | None:
     # The example is the one that changes most, so that a wrong guess of the mark shows.
     at = max(numbers, key=lambda i: sum(numbers[i].count(s) for s in signs))
     code, reading = text_code(categories), numbers[at]
-    for new, old in steps.items():
-        if old:
-            pattern = f"[{''.join(sorted(old))}]"
-            code += f".str.replace({pattern!r}, {new!r}, regex=True)"
-            reading = re.sub(pattern, new, reading)
+    changes = {f"[{''.join(sorted(old))}]": new for new, old in steps.items() if old}
+    if any(text[-1] in "-−–" for text in numbers.values()):  # as in some ledgers
+        changes["(.+)-$"] = r"-\1"
+    for pattern, new in changes.items():
+        code += f".str.replace({pattern!r}, {new!r}, regex=True)"
+        reading = re.sub(pattern, new, reading)
     remedy = f"pandas.to_numeric({code}, errors='coerce')"
     reading = pd.to_numeric(reading, errors="coerce")
     return Unparsed(

@@ -19,8 +19,10 @@ import pandas as pd
 
 from skl1proj._checks import misreadings
 from skl1proj._checks.frames import Column, Kind, in_zone
-from skl1proj._checks.results import refuse_overflow
+from skl1proj._checks.results import all_finite, refuse_overflow
 from skl1proj._checks.tables import Table, check_categorical, check_column_weights
+from skl1proj._checks.unparsed import find_unparsed
+from skl1proj._checks.values import WHOLE_FLOATS
 from skl1proj._typing import Array
 from skl1proj.metrics._categories import Categories, distinct_categories, loaded
 
@@ -132,8 +134,8 @@ class RangeConverter:
         elif first.kind != Kind.NUMBERS:
             converter = replace(converter, unit=_ticks(first)[1], zone=first.zone)
         converter = replace(converter, origin=float(converter._split(first)[0].min()))
-        offsets = np.concatenate([converter._offsets(part) for part in parts])
         with np.errstate(over="ignore"):
+            offsets = np.concatenate([converter._offsets(part) for part in parts])
             span = np.ptp(offsets)
         refuse_overflow(span, "differences", f"{first.place} has too wide a range")
         if first.kind == Kind.NUMBERS:
@@ -180,8 +182,7 @@ class RangeConverter:
     def _offsets(self, column: Column) -> Array:
         """Return the values minus `origin`, without losing their last digits."""
         rough, rest = self._split(column)
-        with np.errstate(over="ignore"):
-            return (rough - self.origin) + rest
+        return (rough - self.origin) + rest
 
     def _split(self, column: Column) -> tuple[Array, Any]:
         """Return each value as a sum of two floats: a rough value, and the rest."""
@@ -190,22 +191,24 @@ class RangeConverter:
         values = column.values
         # Booleans and categories of numbers may stand where numbers did.
         if self.kind != (Kind.NUMBERS if values.dtype.kind in "biuf" else column.kind):
+            unparsed = find_unparsed(_factorize(column)[1])
             raise ValueError(
                 f"{column.place} holds {column.kind}, such as "
                 f"{column.objects([0])[0]!r}, but is compared with {self.kind}. Give "
                 "the column the same type in every table."
+                + (f" {unparsed.advice()}" if unparsed else "")
             )
         if self.unit is not None:
             counts, unit = _ticks(column)
             seconds, ticks = np.divmod(counts, _TICKS_PER_SECOND[unit])
             return seconds.astype(float), ticks / _TICKS_PER_SECOND[unit]
         rough = values.astype(float)
-        if np.isinf(rough).any():
+        if not all_finite(rough):
             raise ValueError(
                 f"{column.place} contains infinity, so it has no range. Replace such "
                 "values with finite ones, or with NaN to count them as missing."
             )
-        if values.dtype.kind == "f" or values.itemsize < 8:
+        if values.dtype.kind == "f" or np.abs(rough).max() < WHOLE_FLOATS:
             return rough, 0.0
         upper, lower = np.divmod(values, 2**32)  # a float holds each half exactly
         return rough, (upper * 2.0**32 - rough) + lower

@@ -15,7 +15,7 @@ All of this works on the coordinates of `metrics._columns`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -155,19 +155,22 @@ def _estimate_precision(standard: Array) -> Array:
     for _ in range(ITERATIONS if np.isnan(standard).any() else 1):
         # Filled values vary less than true ones, by their conditional covariance.
         unexplained = np.zeros(width * width)
-        for rows, gaps, expected, covariances in _conditionals(standard, precision):
+        for rows, gaps, expected, summed in _conditionals(standard, precision):
             filled[rows[:, None], gaps] = expected
-            places = width * gaps[:, :, None] + gaps[:, None, :]
+            patterns, covariances = summed
+            places = width * patterns[:, :, None] + patterns[:, None, :]
             unexplained += np.bincount(places.ravel(), covariances.ravel(), width**2)
         scatter = filled.T @ filled + unexplained.reshape(width, width)
         precision = np.linalg.inv(scatter / n_rows + ridge)
     return precision
 
 
-def _conditionals(standard: Array, precision: Array) -> Iterator[tuple[Array, ...]]:
+def _conditionals(standard: Array, precision: Array) -> Iterator[tuple[Any, ...]]:
     """Yield the conditional law of the gaps, for groups of rows with equally many.
 
-    Each item holds the rows, their gaps' columns, and the gaps' means and covariances.
+    Each item holds the rows, their gaps' columns, and the gaps' means. Last come the
+    distinct patterns of gaps, with their covariances summed over their rows.
+
     With P the precision, the gaps g of a row x, given its other values o, have the
     covariance ``inv(P[g, g])`` and the mean ``-inv(P[g, g]) @ P[g, o] @ x[o]``.
     """
@@ -179,6 +182,11 @@ def _conditionals(standard: Array, precision: Array) -> Iterator[tuple[Array, ..
         for part in blocks(len(alike), _BLOCK_ENTRIES / count**2):
             rows = alike[part]
             gaps = missing[rows].nonzero()[1].reshape(len(rows), count)
-            covariances = np.linalg.inv(precision[gaps[:, :, None], gaps[:, None, :]])
-            means = -np.einsum("rij,rj->ri", covariances, products[rows[:, None], gaps])
-            yield rows, gaps, means, covariances
+            keys = gaps.astype(np.uint16).view(f"V{2 * count}").ravel()
+            _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+            patterns = gaps[firsts]
+            inverses = np.linalg.inv(precision[patterns[:, :, None], patterns[:, None]])
+            given = products[rows[:, None], gaps]
+            means = -np.einsum("rij,rj->ri", inverses[which], given)
+            summed = inverses * np.bincount(which)[:, None, None]
+            yield rows, gaps, means, (patterns, summed)

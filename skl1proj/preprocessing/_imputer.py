@@ -38,6 +38,7 @@ class _Values(NamedTuple):
 
     @classmethod
     def fit(cls, table: Table, j: int, kind: str, coordinates: Array) -> Self:
+        """Learn the values of column j, which has these `coordinates`."""
         rows = np.flatnonzero(~np.isnan(coordinates))
         cells, name = table.columns[j], type_name(table.columns[j])
         if kind == Kind.NUMBERS:
@@ -47,12 +48,13 @@ class _Values(NamedTuple):
         places, firsts = np.unique(coordinates[rows], return_index=True)
         return cls(name, False, cell_objects(cells, rows[firsts]), places)
 
-    def at(self, coordinates: Array, converter: Converter, whole: bool) -> Array:
+    def at(self, coordinates: Array, converter: Converter) -> Array:
+        """Return the values that stand for some coordinates."""
         if self.cells is not None and self.places is not None:
             borders = self.places[:-1] / 2 + self.places[1:] / 2
             return self.cells[np.searchsorted(borders, coordinates)]
         numbers = converter.to_values(coordinates)
-        return np.rint(numbers).astype(np.int64) if self.whole or whole else numbers
+        return np.rint(numbers).astype(np.int64) if self.whole else numbers
 
 
 class GowerImputer(OneToOneFeatureMixin, TableTransformer):
@@ -123,7 +125,6 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
     """
 
     _encoder: GowerEncoder
-    _search: L1NeighborsTransformer  # unfitted: each column fits a copy
     _rows: Data
     _coordinates: Array
     _values: list[_Values]  # for each column that is not ignored
@@ -215,9 +216,7 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
                 self._encoder._coders.items(), self._coordinates.T, strict=True
             )
         ]
-        self._search = L1NeighborsTransformer(
-            int(self.n_neighbors), n_jobs=self.n_jobs, random_state=seed
-        )
+        self._n_neighbors = int(self.n_neighbors)
         self._donors, self.kinds_, self.seed_ = {}, self._encoder.kinds_, seed
 
     def _features(self, coordinates: Array) -> Data:
@@ -230,20 +229,21 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
         """Find the values for all gaps, and keep the donors of up to `kept` columns."""
         gaps, patches = np.isnan(coordinates), {}
         blank = gaps.all(axis=1)
+        search = L1NeighborsTransformer(
+            self._n_neighbors, n_jobs=self.n_jobs, random_state=self.seed_
+        )
         for i, (j, converter) in enumerate(self._encoder._coders.items()):
             if not gaps[:, i].any():
                 continue
-            donors = self._donors.get(i) or Donors.fit(self._table(), i, self._search)
+            donors = self._donors.get(i) or Donors.fit(self._table(), i, search)
             if len(self._donors) < kept:
                 self._donors[i] = donors
             found = np.full(len(gaps), donors.typical, float)
             asked = np.flatnonzero(gaps[:, i] & ~blank)
             found[asked] = donors.predict(rows, asked)
-            values, name = self._values[i], type_name(table.columns[j])
-            integers = name.lower().startswith(("int", "uint", "bool"))
-            cells = values.at(found[gaps[:, i]], converter, integers)
-            retype = bool(gaps[:, i].all()) and name != values.type_name
-            patches[j] = Patch(gaps[:, i], cells, retype)
+            values = self._values[i]
+            cells = values.at(found[gaps[:, i]], converter)
+            patches[j] = Patch.of(table.columns[j], gaps[:, i], cells, values.type_name)
         return patches
 
     def _table(self) -> Encoded:

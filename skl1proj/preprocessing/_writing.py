@@ -1,14 +1,24 @@
 """Write values into the gaps of a table, in its own library and its own types."""
 
+import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from datetime import UTC, datetime
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from skl1proj._checks.frames import column_place, library_of
 from skl1proj._checks.tables import Table
+from skl1proj._checks.values import WHOLE_FLOATS
 from skl1proj._typing import Array
+from skl1proj.metrics._categories import loaded
+
+# How the names of types begin, in NumPy, pandas, polars and Arrow.
+_WHOLE = re.compile("u?int[0-9]|bool", re.IGNORECASE)
+_FLOAT = re.compile("float|double", re.IGNORECASE)
+_UNTYPED = re.compile("null|object|str|large_str", re.IGNORECASE)
 
 
 class Patch(NamedTuple):
@@ -16,9 +26,29 @@ class Patch(NamedTuple):
 
     gaps: Array  # a mask of the rows
     values: Array  # floats, integers or Python objects
-    # A column of only gaps gets whatever type its reader guessed, such as float for
-    # text. It then takes the type of the values.
-    retype: bool
+    retype: bool  # whether the column takes the type of the values
+
+    @classmethod
+    def of(cls, column: Any, gaps: Array, values: Array, fitted_type: str) -> Self:
+        """Suit values to a column, whose type may be another than it had in `fit`."""
+        name = type_name(column)
+        if name == fitted_type:
+            return cls(gaps, values, False)
+        # A column of only gaps has the type that its reader guessed: float for text, or
+        # text for numbers. Only floats for numbers is a guess worth keeping.
+        numbers = isinstance(values[0], Real) and not isinstance(values[0], bool)
+        if gaps.all() and (
+            _UNTYPED.match(name) or (_FLOAT.match(name) and not numbers)
+        ):
+            return cls(gaps, values, True)
+        if _WHOLE.match(name) and values.dtype.kind == "f":
+            values = np.rint(values)
+        elif values.dtype == object and (_WHOLE.match(name) or _FLOAT.match(name)):
+            # Categories such as "1" and "TRUE" may be loaded as numbers and booleans.
+            read = (loaded(v) if isinstance(v, str) else None for v in values)
+            pairs = zip(values, read, strict=True)
+            values = np.fromiter((v if r is None else r for v, r in pairs), object)
+        return cls(gaps, values, False)
 
 
 def cell_objects(column: Any, rows: Array) -> Array:
@@ -107,7 +137,7 @@ def _in_polars(column: Any, patch: Patch) -> Any:
     import polars as pl
 
     dtype = column.dtype
-    values = pl.Series(column.name, patch.values.tolist(), strict=False)
+    values = pl.Series(column.name, _plain(patch.values), strict=False)
     if patch.retype:
         return values
     if getattr(dtype, "time_zone", None):
@@ -118,15 +148,30 @@ def _in_polars(column: Any, patch: Patch) -> Any:
 def _in_arrow(column: Any, patch: Patch) -> Any:
     import pyarrow as pa
 
-    values = pa.array(patch.values.tolist())
+    values = pa.array(_plain(patch.values))
     if patch.retype:
         return values
     cells = _takeable(column)
     chunks = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
     if pa.types.is_dictionary(cells.type):
         values = values.cast(cells.type.value_type).dictionary_encode()
-    joined = pa.concat_arrays([*chunks, values.cast(cells.type, safe=True)])
+    joined = pa.concat_arrays([*chunks, values.cast(cells.type)])
     return joined.take(_order(patch.gaps)).cast(column.type)
+
+
+def _plain(values: Array) -> list[Any]:
+    """Replace pandas' dates and durations, which older polars and Arrow misread."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, pd.Timestamp) and not value.nanosecond:
+            value = value.to_pydatetime()
+        if isinstance(value, datetime) and value.tzinfo:  # they do not all know pytz
+            return value.astimezone(UTC)
+        if isinstance(value, pd.Timedelta) and not value.nanoseconds:
+            return value.to_pytimedelta()
+        return value
+
+    return [plain(value) for value in values.tolist()]
 
 
 def _takeable(column: Any) -> Any:
@@ -153,9 +198,11 @@ def _patched_array(X: Any, table: Table, patches: Mapping[int, Patch]) -> Array:
     if table.is_text:
         kind = table.source.dtype.kind
         return cells.astype(table.source.dtype if kind == "T" else kind)
-    numbers = (
-        all(isinstance(v, float | int | None) for v in cells.flat)
-        if isinstance(X, list | tuple)
-        else False
-    )
+    numbers = isinstance(X, list | tuple) and all(map(_fits_float, cells.flat))
     return cells.astype(float) if numbers else cells
+
+
+def _fits_float(cell: Any) -> bool:
+    if isinstance(cell, int | np.integer) and not isinstance(cell, bool):
+        return abs(int(cell)) <= WHOLE_FLOATS
+    return isinstance(cell, float | np.floating | None)

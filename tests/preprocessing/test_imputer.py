@@ -227,11 +227,31 @@ def test_a_new_column_of_only_gaps_takes_the_type_of_its_values(library):
             ]
 
 
+def test_a_new_column_of_only_gaps_keeps_a_type_that_suits_it():
+    imputer = GowerImputer(1).fit(pd.DataFrame([[1, 2], [2, 3]]))
+    assert_array_equal(
+        imputer.transform(np.float32([[2, np.nan]])), np.float32([[2, 3]]), strict=True
+    )
+    for dtype in "float64", "Float32", "Int8":
+        filled = imputer.transform(pd.DataFrame({0: [2], 1: pd.array([None], dtype)}))
+        assert (filled[1].tolist(), filled[1].dtype) == ([3], dtype)
+
+
+def test_a_list_becomes_floats_only_if_that_changes_no_value():
+    assert GowerImputer().fit_transform([[1, 0.5], [None, 2]]).dtype == float
+    for value in 2**62 + 1, True:
+        filled = GowerImputer().fit_transform([[value, 0.5], [None, 2]])
+        assert repr(filled[:, 0].tolist()) == repr([value, value])
+
+
 def test_new_columns_of_another_type_keep_it_or_say_why_not():
     train = pd.DataFrame({"x": [0.0, 1, 9.4], "children": ["0", "1", "3+"]})
     imputer = GowerImputer(1, categorical=["children"]).fit(train)
     new = pl.DataFrame({"x": [1, 0, None], "children": [None, 0, 1]})
     assert imputer.transform(new).rows() == [(1, 1), (0, 0), (1, 1)]
+    flags = GowerImputer(1).fit(train.assign(children=["FALSE", "TRUE", "unknown"]))
+    new = pl.DataFrame({"x": [0, 1], "children": [None, True]})
+    assert flags.transform(new).rows() == [(0, False), (1, True)]
     coded = pd.DataFrame({"x": [9, 0], "children": pd.Categorical([None, "0"])})
     assert imputer.transform(coded).children.tolist() == ["3+", "0"]
     for library in pd.DataFrame, pl.DataFrame, pa.table:

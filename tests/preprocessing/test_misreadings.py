@@ -42,6 +42,7 @@ def remedied(values, dtype=None):
         {"1'200": 1200, "1’300.5": 1300.5},
         {"−200": -200, "+7": 7},
         {"(1200)": -1200, "($3.50)": -3.5, "40": 40},
+        {"1,200.5-": -1200.5, "3−": -3, "4": 4},
         {"$ 1200": 1200, "-$5": -5, "£7": 7},
         {"12%": 12, "7.5 %": 7.5},
         {"1e-3": 0.001, " 2.5E2 ": 250, ".5": 0.5},
@@ -89,6 +90,15 @@ def test_the_remedy_keeps_dates(expected):
     assert "dates as text" in message
 
 
+def test_new_rows_of_text_are_refused_with_the_remedy():
+    encoder, column = GowerEncoder().fit([[0], [2_000]]), pd.Series(["900", "1,400"])
+    with pytest.raises(ValueError, match="compared with numbers") as error:
+        encoder.transform(column.to_frame())
+    code = str(error.value).split("`")[1]
+    numbers = eval(code, {"pandas": pd, "column": column})
+    assert encoder.transform(numbers.to_frame()).tolist() == [[0.45], [0.7]]
+
+
 def test_the_remedy_keeps_clock_times():
     found, _ = remedied(["08:00", "9:30:15", "1:05 PM"])
     assert found == [dt.time(8), dt.time(9, 30, 15), dt.time(13, 5)]
@@ -103,6 +113,8 @@ def test_a_guess_between_day_and_month_is_shown():
     "values",
     [
         ["Oslo", "oslo ", "Lima"],
+        ["Oslo", "Oslo.", "Lima"],
+        ["Oslo", "\ufeffOs\u200blo\t", "Lima"],
         ["New York", "NewYork", "Lima"],
         ["Oslo", "Ｏｓｌｏ", "Lima"],
         [b"Oslo", b"OSLO", b"Lima"],

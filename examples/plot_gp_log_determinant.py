@@ -22,12 +22,12 @@ from skl1proj.kernel import laplacian_operator
 image = load_sample_image("china.jpg").mean(axis=2)
 image = (image - image.mean()) / image.std()
 pixels = np.indices(image.shape).transpose(1, 2, 0)
-n, gamma = 5000, 1 / 1000
+n, gamma = 5000, 1 / 300
 chosen = np.random.default_rng(0).choice(image.size, n, replace=False)
 X, y = pixels.reshape(-1, 2)[chosen], image.ravel()[chosen]
 
 K = laplacian_operator(X, gamma=gamma)
-noises = np.geomspace(0.04, 0.16, 7)
+noises = np.geomspace(0.08, 0.18, 7)
 
 # %%
 # One fit gives the log-determinant at every noise level, with an interval. A kernel has

@@ -1,6 +1,6 @@
 """Draw the rounds of one query, for "How the search works".
 
-This is the stopping rule in plain NumPy, on points in the plane.
+This is the rule of late finds in plain NumPy, on points in the plane.
 """
 
 import matplotlib.pyplot as plt

@@ -145,7 +145,7 @@ def test_a_low_target_holds_for_hard_queries_among_easy_rows(target, true_recall
 @pytest.mark.parametrize(
     ("target", "reach"), [(0.5, 0), (0.5, 1), (0.95, 1), (0.99, 0)]
 )
-def test_a_query_stops_where_the_manual_says(target, reach, rng):
+def test_a_query_stops_where_the_rule_says(target, reach, rng):
     Q, X = np.split(rng.integers(0, 256, (20_040, 24), np.uint8), [40])
     index = cells(X, codes="bytes")._index  # whole bytes, so a key is the distance
     effort = index.effort._replace(reach=reach).for_target(target)[0]

@@ -4,8 +4,8 @@ The noise of a Gaussian process, without its matrix
 
 The marginal likelihood of a Gaussian process has two terms: log det(K + noise I), and
 yᵀ (K + noise I)⁻¹ y. A factorisation gives both in time n³, for one noise level.
-Products with K are enough too, and :func:`~skl1proj.kernel.laplacian_operator` makes them
-within a fixed amount of memory.
+Products with K are enough too, and :func:`~skl1proj.kernel.laplacian_operator` makes
+them within a fixed amount of memory.
 
 Here the process models the brightness of a photograph, from 5,000 of its pixels.
 """

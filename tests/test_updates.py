@@ -50,6 +50,8 @@ UPDATES = {
         lambda m: m.partial_fit(*NEW, sample_weight=NEW[1]),
     ),
     "regressor": (s.L1NeighborsRegressor().fit(X, y), lambda m: m.partial_fit(*NEW)),
+    "encoder": (s.GowerEncoder().fit(X), lambda m: m.fit_transform(NEW[0][:, :2])),
+    "imputer": (s.GowerImputer(2).fit(X[:, :2]), lambda m: m.fit(NEW[0][:, :2])),
     "update": (stream(), lambda m: m.update([1, 4], 7, 2.0)),
     "merge": (stream(), lambda m: m.merge(OTHER)),
 }
@@ -84,7 +86,7 @@ def interrupted(update, model, line):
 def test_ctrl_c_at_any_line_leaves_the_old_state_or_the_new(name):
     fitted, update = UPDATES[name]
     fitted = copy.deepcopy(fitted)
-    if hasattr(fitted, "set_params"):
+    if hasattr(fitted, "random_state"):
         fitted.set_params(random_state=1)
     updated = copy.deepcopy(fitted)
     update(updated)

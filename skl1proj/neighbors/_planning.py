@@ -161,9 +161,12 @@ def _built(
     cells = Cells(X, trial.codes, table, effort, metric=settings.metric)
     seen = cells if shown is None else cells.masked(shown)
     size = sample_size(settings.target)
-    sampled = seen.recall_sample(
-        min(settings.n_neighbors, _MOST_MEASURED) + 1, size, settings.seed, work
-    )
+    # A query may follow more neighbours than it returns. The last are the hardest.
+    count = min(settings.n_neighbors, _MOST_MEASURED) + 1
+    first = effort.for_target(settings.target)[0]
+    if first.late:
+        count = first.request(count, seen.n_allowed, trial.codes.has_unit).n_neighbors
+    sampled = seen.recall_sample(count, size, settings.seed, work)
     Q, count = like(sampled.rows, X), sampled.distances.shape[1]
     reach = seen.measure_reach(Q, settings.target, work)
     for effort in cells.effort._replace(reach=reach).for_target(settings.target):

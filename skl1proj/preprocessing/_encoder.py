@@ -17,6 +17,7 @@ from skl1proj._checks.frames import Kind
 from skl1proj._checks.params import check_option
 from skl1proj._checks.tables import Table, as_table, parse_numbers
 from skl1proj._typing import Array, Data
+from skl1proj._updates import reads, writes
 from skl1proj.metrics._columns import (
     Converter,
     NominalConverter,
@@ -128,6 +129,7 @@ class GowerEncoder(TableTransformer):
         self.weights = weights
         self.clip = clip
 
+    @writes
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn each column's kind, and its range or its categories.
 
@@ -147,10 +149,12 @@ class GowerEncoder(TableTransformer):
         self._fit(as_table(X, "X", self.categorical))
         return self
 
+    @writes
     def fit_transform(self, X: Any, y: Any = None) -> Data:
         """Fit to X and `transform` it. The arguments are those of `fit`."""
         return self._features(self._fit(as_table(X, "X", self.categorical)))
 
+    @reads
     def transform(self, X: Any) -> Data:
         """Encode the rows of a table.
 
@@ -170,6 +174,7 @@ class GowerEncoder(TableTransformer):
         check_header(self, table.source, reset=False)
         return self._features(self._coordinates(table))
 
+    @reads
     def inverse_transform(self, X: Any) -> pd.DataFrame:
         """Turn encoded rows, such as medoids or medians, back into a table.
 

@@ -15,6 +15,7 @@ from skl1proj._checks.tables import Table, as_table
 from skl1proj._checks.values import has_large_values
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array, Data
+from skl1proj._updates import reads, writes
 from skl1proj.metrics._columns import Converter, is_whole
 from skl1proj.neighbors import L1NeighborsTransformer
 from skl1proj.preprocessing._donors import Donors, Encoded
@@ -145,6 +146,7 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    @writes
     def fit(self, X: Any, y: Any = None) -> Self:
         """Encode the training rows, and keep them as donors.
 
@@ -164,6 +166,7 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
         self._fit(as_table(X, "X", self.categorical))
         return self
 
+    @writes
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to X and `transform` it. The arguments are those of `fit`."""
         table = as_table(X, "X", self.categorical)
@@ -171,6 +174,7 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
         patches = self._patches(table, self._rows, self._coordinates, kept=0)
         return self._contained(patched(X, table, patches))
 
+    @reads
     def transform(self, X: Any) -> Any:
         """Fill the gaps of a table from the training rows.
 

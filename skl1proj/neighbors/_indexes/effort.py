@@ -122,5 +122,6 @@ class Effort(NamedTuple):
         wanted = max(LEAST_FOLLOWED, FOLLOWED_LATE / max(late, 1 / n_rows))
         followed = max(count, min(round(wanted), n_rows))
         misses = (late / MOST_LATE) ** 2  # what `late` stands for; see `for_target`
-        rule = Refinement(most_late=int(misses * followed))
+        # Allow one find fewer than that: even after none, about one is still to come.
+        rule = Refinement(most_late=max(0, round(misses * followed) - 1))
         return Request(followed, max(pool, POOL_PER_FOLLOWED * followed), rule)

@@ -24,7 +24,9 @@ _LEAST_ALPHA = (
 # A few equal rows may be one observation that was repeated, as by a bootstrap. They are
 # left out together, or each would vouch for the others. Many equal rows, as in a table
 # of categories, are separate observations: just this many are left out at a time.
+# But if their targets all agree too, nothing shows that they are separate.
 _COPIES_LEFT_OUT = 4
+_AGREEING = 1e-24  # the variance that rounding can give equal targets, of size 1
 
 
 def all_distances(X: Data, n_jobs: int | None) -> Array:
@@ -70,6 +72,7 @@ def left_out_errors(sample: Merged, K: Array, alphas: Array) -> Array:
     )
     # This share of a row's copies is left out. Their mean target then varies, too.
     share = np.minimum(1, _COPIES_LEFT_OUT / counts)
+    share[sample.variances < _AGREEING] = 1
     noise = s**2 * sample.variances * (1 / share - 1) / np.maximum(1, counts - 1)
     errors = []
     for alpha in np.maximum(alphas, _LEAST_ALPHA * values[-1]):

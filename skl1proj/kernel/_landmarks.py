@@ -147,7 +147,7 @@ def _factorise(A: Array) -> None:
     for part in blocks(len(A), _PANEL):
         done, below = slice(part.start), slice(part.stop, None)
         A[part.start :, part] -= A[part.start :, done] @ A[part, done].T
-        # NumPy's BLAS throughout: SciPy has another, whose threads would compete.
+        # Not SciPy's: in turns, the threads of its BLAS would compete with NumPy's.
         A[part, part] = lower = np.linalg.cholesky(A[part, part])
         A[below, part] = np.linalg.solve(lower, A[below, part].T).T
 

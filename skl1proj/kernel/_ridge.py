@@ -30,6 +30,7 @@ class LaplacianKernelRidge(RegressorMixin, BaseKernelRidge):
         samples that many *landmarks*, and an array gives their row numbers; every row
         is still fitted, in one pass over blocks. "auto" takes all rows while their
         kernel fits scikit-learn's `working_memory`, and else up to 5,000 landmarks.
+        Beside that setting, the data and its result, a fit takes about 64 MiB.
     fit_intercept : bool, default=True
         Whether to fit a constant that is not penalised. `KernelRidge` has none.
     tol : float, default=1e-3

@@ -90,3 +90,15 @@ def test_it_learns_a_mixed_table_with_gaps(rng):
     table.loc[::50, "size"] = np.nan
     model = make_pipeline(GowerEncoder(), ridge()).fit(table[::2], y[::2])
     assert model.score(table[1::2], y[1::2]) > 0.98
+
+
+@pytest.mark.parametrize("copies", [2, 5, 30])
+def test_whole_copies_of_the_data_change_no_default(copies, rng):
+    X = rng.normal(size=(30, 4))
+    y = np.sin(X[:, 0]) + X[:, 1] ** 2 + 0.1 * rng.normal(size=30)
+    once = LaplacianKernelRidge(random_state=0).fit(X, y)
+    repeated = LaplacianKernelRidge(random_state=0)
+    repeated.fit(np.repeat(X, copies, axis=0), np.repeat(y, copies))
+    np.testing.assert_allclose(
+        repeated.predict(X + 0.3), once.predict(X + 0.3), atol=0.01
+    )

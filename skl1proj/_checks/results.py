@@ -27,6 +27,6 @@ def refuse_overflow(
     if not all_finite(result):
         raise ResultOverflowError(
             f"The {what} overflow: {cause}. Rescale the data, or "
-            "convert it to float64 if it is float32."
+            "use float64 if it, or dtype, is float32."
         )
     return result

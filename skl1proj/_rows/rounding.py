@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from skl1proj._checks.values import column_label, warn_of_rounding
 from skl1proj._rows.matrix import Center, subtract
 from skl1proj._rows.reading import used_columns
-from skl1proj._typing import Array, Data
+from skl1proj._typing import Array, Data, float_type
 
 # The check runs in every `transform`, so it looks at just this many rows, and at this
 # many components of their sketches. An offset that matters shows in most of them.
@@ -81,7 +81,7 @@ class RoundingCheck:
             columns, rows = used_columns(subtract(rows, self.center))
             return columns, rows.toarray()
         if self.center is None or len(self.center[0]) == 0:
-            return range(rows.shape[1]), rows.astype(self.dtype, copy=False)
+            return range(rows.shape[1]), rows.astype(float_type(rows), copy=False)
         rows = rows.astype(np.float64)
         rows[:, self.center[0]] -= self.center[1]
         return range(rows.shape[1]), rows

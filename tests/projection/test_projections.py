@@ -14,6 +14,7 @@ from sklearn.utils import estimator_html_repr
 
 from skl1proj import (
     CauchyRandomProjection,
+    PrecisionWarning,
     StableRandomProjection,
     SubGaussianBulkJL,
     XiMetricTransformer,
@@ -219,3 +220,9 @@ def test_the_warning_that_nothing_is_saved_counts_bytes(make, rng):
     with pytest.warns(DataDimensionalityWarning, match='320 bytes.*dtype="float32"'):
         make(40).fit(X)
     make(40, dtype="float32").fit(X)
+
+
+@pytest.mark.parametrize("kind", [CauchyRandomProjection, SubGaussianBulkJL])
+def test_float32_sketches_of_float64_rows_warn_of_what_they_round_away(kind, rng):
+    with pytest.warns(PrecisionWarning, match="float64 for X and for the sketches"):
+        kind(4, dtype="float32").fit_transform(1e9 + rng.random((50, 20)))

@@ -3,7 +3,8 @@
 An estimator's state is its `__dict__`. A method that `writes` works on a *draft*, a
 twin of the estimator with a copy of that dictionary, and at its end the estimator takes
 the draft's. That is one assignment, so an error or Ctrl-C leaves the old state or the
-new one. A method that `reads` keeps the dictionary that it began with.
+new one. A method that `reads` keeps the dictionary that it began with, and may
+put there only what it could compute again.
 
 The copy is shallow. So a writer may replace an attribute, but never change its value in
 place.

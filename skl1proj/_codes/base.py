@@ -62,6 +62,10 @@ class Codes(ABC):
     def medians(words: Array, groups: Array) -> Array:
         """Return the median of the codes ``words[groups[g]]``, for each group g."""
 
+    def ranks_well(self, Q: Data, X: Data, found: Array) -> Array | bool:
+        """Tell for each query whether keys can rank rows like ``X[found]``."""
+        return True
+
     def encode(
         self, X: Data, n_jobs: int | None = 1, label: str | None = None
     ) -> Coded:
@@ -80,7 +84,7 @@ class Codes(ABC):
         return whole
 
     def state(self) -> dict[str, Any]:
-        """Return the kind and the fields, as plain data."""
+        """Return the kind and the fields, as plain data. The kind is under "name"."""
         return {
             "name": self.kind,
             **{f.name: getattr(self, f.name) for f in fields(self)},

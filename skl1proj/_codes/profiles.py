@@ -26,6 +26,9 @@ from skl1proj._typing import Array
 # The weights are the mean shares times this. 1 is right for rows of one shape, and
 # ranked spectra best. A half ranked counts and SIFT best, whose shapes differ.
 _TOTAL_WEIGHT = 0.7
+# Between totals that differ by more than this factor, the first order is not enough:
+# queries scaled by 2 lost up to 8% of their neighbours, and those scaled by 4 a fifth.
+_MOST_RATIO = 1.75
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,10 @@ class ProfileCodes(Codes):
     def _bytes(self) -> ByteCodes:
         # With no sigmas there is no slack, which only a bound would need.
         return ByteCodes(self.length, frozen([], np.intp), self.grid, 1.0, 0.0)
+
+    def ranks_well(self, Q: Array, X: Array, found: Array) -> Array:
+        own, theirs = _totals(Q)[:, 0], _totals(X[found])[:, 0]
+        return np.maximum(own, theirs) / _MOST_RATIO <= np.minimum(own, theirs)
 
     def encode_block(self, X: Array) -> Coded:
         return self._bytes.encode_block(_profiles(X, self.weights, self.least_total))

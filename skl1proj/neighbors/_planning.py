@@ -23,7 +23,7 @@ from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.partitioned import LazyPartitioned, Partitioned
 from skl1proj.neighbors._indexes.pooled import Outcome
 from skl1proj.neighbors._indexes.ranking import like
-from skl1proj.neighbors._indexes.recall import sample_size
+from skl1proj.neighbors._indexes.recall import draw_queries, sample_size
 from skl1proj.neighbors._indexes.scan import scan
 from skl1proj.neighbors._indexes.sketches import Sketches
 from skl1proj.neighbors._indexes.tree import Tree, fits_tree
@@ -157,23 +157,27 @@ def _built(
     coded = trial.codes.encode(X, work.n_jobs, work.label("Encoding"))
     table = divide(trial.codes, coded, generator(settings.seed, 0), work)
     del coded
-    effort = Effort(None, trial.slope, trial.sigmas, settings.n_candidates)
-    cells = Cells(X, trial.codes, table, effort, metric=settings.metric)
+    first, *others = Effort(
+        None, trial.slope, trial.sigmas, settings.n_candidates
+    ).for_target(settings.target)
+    cells = Cells(X, trial.codes, table, first, metric=settings.metric)
     seen = cells if shown is None else cells.masked(shown)
-    size = sample_size(settings.target)
-    # A query may follow more neighbours than it returns. The last are the hardest.
-    count = min(settings.n_neighbors, _MOST_MEASURED) + 1
-    first = effort.for_target(settings.target)[0]
-    if first.late:
-        count = first.request(count, seen.n_allowed, trial.codes.has_unit).n_neighbors
-    sampled = seen.recall_sample(count, size, settings.seed, work)
+    numbers = draw_queries(X, sample_size(settings.target), settings.seed)
+    asked, count = seen, min(settings.n_neighbors, _MOST_MEASURED) + 1
+    if first.late and not trial.codes.has_unit:
+        # Near copies come in a run, which can end this kind of refinement too soon.
+        # And of the neighbours that a query follows, the last are the hardest.
+        asked = seen.holding_out(numbers, Work(work.n_jobs))
+        count = first.request(count - 1, asked.n_allowed, False).n_neighbors
+    own = int(asked is seen)  # each sampled row finds itself
+    sampled = asked.recall_sample(numbers, count, work)
     Q, count = like(sampled.rows, X), sampled.distances.shape[1]
     reach = seen.measure_reach(Q, settings.target, work)
-    for effort in cells.effort._replace(reach=reach).for_target(settings.target):
-        fixed = effort.n_candidates and effort.n_candidates + 1  # one is the row itself
-        tried = replace(seen, effort=effort._replace(n_candidates=fixed))
+    for effort in (effort._replace(reach=reach) for effort in [first, *others]):
+        fixed = effort.n_candidates and effort.n_candidates + own
+        tried = replace(asked, effort=effort._replace(n_candidates=fixed))
         spent = tried.search(Q, count, Work(work.n_jobs))
-        recall = float(sampled.recalls(spent.distances).mean())
+        recall = float(sampled.recalls(spent.distances, own).mean())
         if fixed or recall >= settings.target:
             break
     n_refined = math.ceil(np.where(spent.settled, spent.refined, X.shape[0]).mean())

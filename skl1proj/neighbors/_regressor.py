@@ -38,7 +38,8 @@ class L1NeighborsRegressor(RegressorMixin, NeighborVoting):
     p : {1}, default=1
         The exponent of "minkowski". Only 1, the Manhattan distance, is accepted.
     leaf_size, metric_params : default=30 and None
-        Accepted so that code for scikit-learn's estimators runs. They have no effect.
+        Accepted so that code for scikit-learn's estimators runs. `leaf_size` has no
+        effect, and `metric_params` can hold only ``p=1``.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None

@@ -90,7 +90,8 @@ class L1NeighborsTransformer(
     p : {1}, default=1
         The exponent of "minkowski". Only 1, the Manhattan distance, is accepted.
     leaf_size, metric_params : default=30 and None
-        Accepted so that code for scikit-learn's estimators runs. They have no effect.
+        Accepted so that code for scikit-learn's estimators runs. `leaf_size` has no
+        effect, and `metric_params` can hold only ``p=1``.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     random_state : int, RandomState or Generator, default=None
@@ -416,9 +417,9 @@ class L1NeighborsTransformer(
         state = super().__getstate__()
         state.pop("_selection", None)
         if "_settings" in state:
-            state["_settings"] = self._settings._asdict()
+            state["_settings"] = state["_settings"]._asdict()
         if "_index" in state:
-            state["_index"] = _storage.stored(self._index)
+            state["_index"] = _storage.stored(state["_index"])
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -444,10 +445,11 @@ class L1NeighborsTransformer(
                 state["effective_metric_"] = "manhattan"
         if fitted and version < 5 and state["_settings"]["metric"] != "manhattan":
             state["_settings"] |= {"algorithm": "exact"}  # for rows yet to be added
-        # The late share of format 3 needs no change: today's rule reads it as stricter.
         if fitted and version < 3:
             _migrations.from_format_2(state)
+        # Cells of format 3 need no change: today's rule reads their effort as stricter.
 
+    @reads
     def __dask_tokenize__(self) -> Any:
         """Name this search for Dask, without computing the arrays that it reads."""
         from dask.base import normalize_token

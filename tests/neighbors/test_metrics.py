@@ -167,6 +167,30 @@ def test_sketches_of_rows_whose_sizes_span_decades_refine_few_rows(rng):
     assert recall(xi_matrix(Q, X), search.kneighbors(Q)[1]) >= 0.95
 
 
+@pytest.mark.parametrize(("copies", "jitter"), [(12, 0), (12, 1e-3), (25, 0)])
+def test_copies_of_rows_neither_stop_a_query_nor_flatter_the_recall(
+    copies, jitter, rng
+):
+    means = rng.gamma(0.5, 1, (20, 48))[rng.integers(0, 20, 800)]
+    rows = np.float32(rng.poisson(means * rng.lognormal(2, 1, (800, 1))))
+    Q, X = np.split(XiMetricTransformer(64, random_state=0).fit_transform(rows), [200])
+    X = np.repeat(X, copies, axis=0)
+    X += np.float32(jitter * rng.normal(size=X.shape))
+    search = approximate("xi", 5).fit(X)
+    held_out = recall(xi_matrix(Q, X), search.kneighbors(Q)[1])
+    # Whole queries hit or miss among copies: allow two binomial standard errors.
+    assert held_out >= search.recall_ - 2 * np.sqrt(0.95 * 0.05 / 128) >= 0.91
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.3, 4])
+def test_counts_of_another_depth_than_any_row_keep_the_recall(factor, rng):
+    means = rng.gamma(1, 8, (10, 60))[rng.integers(0, 10, 8_100)]
+    rows = np.abs(means + rng.normal(size=(8_100, 4)) @ rng.normal(size=(4, 60)))
+    Q, X = np.split(np.float32(rows), [100])
+    found = approximate("braycurtis").fit(X).kneighbors(Q := factor * Q)[1]
+    assert recall(bray_curtis_matrix(Q, X), found) >= 0.95
+
+
 def test_sparse_counts_are_searched_exactly_and_signed_rows_keep_the_recall(rng):
     X = sp.csr_array(counts(300, rng))
     assert approximate("braycurtis").fit(X).algorithm_ == "exact"

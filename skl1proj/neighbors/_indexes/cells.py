@@ -37,7 +37,7 @@ from skl1proj.neighbors._indexes.cell_table import CellTable
 from skl1proj.neighbors._indexes.effort import Effort, reach_for, rows_of_first_round
 from skl1proj.neighbors._indexes.inverted import Inverted
 from skl1proj.neighbors._indexes.ranking import like, paired, readable
-from skl1proj.neighbors._indexes.recall import RecallSample
+from skl1proj.neighbors._indexes.recall import GROUP_ROWS, RecallSample, group_sizes
 from skl1proj.neighbors._indexes.scan import PlainScan, scan
 from skl1proj.neighbors._indexes.subset import Subset, is_small
 from skl1proj.neighbors._kernels import lone
@@ -128,10 +128,22 @@ class Cells(Index):
         )
         return reach_for(np.vstack(ratios), target)
 
-    def recall_sample(
-        self, count: int, size: int, seed: int, work: Work
-    ) -> RecallSample:
-        """Draw training rows, and find their true neighbours.
+    def holding_out(self, numbers: Array, work: Work) -> Self:
+        """Hide some rows and their near copies, unless too few rows would be left."""
+        depth, Q = (
+            min(GROUP_ROWS + 1, self.n_allowed),
+            like(self.rows[numbers], self.rows),
+        )
+        distances, near = self.search(Q, depth, work)[:2]
+        shown = (
+            np.ones(self.n_rows, bool) if self.allowed is None else self.allowed.copy()
+        )
+        shown[near[np.arange(depth) < group_sizes(distances)[:, None]]] = False
+        shown[numbers] = False
+        return self if is_small(shown) else self.masked(shown)
+
+    def recall_sample(self, numbers: Array, count: int, work: Work) -> RecallSample:
+        """Find the true neighbours of some training rows.
 
         If the codes have a unit, a search of every cell with a wider margin for their
         error stands in for an exact one. On wide rows that would outlast all of `fit`.
@@ -143,7 +155,7 @@ class Cells(Index):
             Q, label = like(Q, self.rows), "Measuring recall"
             return reference.search(Q, min(count, self.n_allowed), work, label)[:2]
 
-        return RecallSample.draw(self.rows, size, seed, truth)
+        return RecallSample.of(self.rows, numbers, truth)
 
     def search(
         self,
@@ -159,6 +171,8 @@ class Cells(Index):
         else:
             found = pooled.search(self, Q, self._request(count), work, label, order)
             found = found.first(count)
+            last = np.where(found.settled, found.indices[:, -1], 0)
+            found.settled[:] &= self.codes.ranks_well(Q, self.rows, last)
         if len(left := (~found.settled).nonzero()[0]):
             rest = Q if len(left) == Q.shape[0] else Q[left]
             found.distances[left], found.indices[left] = self._scanned(
@@ -200,7 +214,7 @@ class Cells(Index):
             if query[1] is None:
                 query = readable(Q), None, self.codes.encode_block(Q)
             distances, indices, settled = lone.answer_one(*query, self._arrays, request)
-            if settled:
+            if settled and self.codes.ranks_well(Q, self.rows, indices[:, count - 1]):
                 return distances[:, :count], indices[:, :count]
         return self.search(Q, count, work)[:2]
 

@@ -18,8 +18,8 @@ pool. So `fit` measures how far off the centres of a row's neighbours lie, as a 
 of the farthest neighbour's distance. That is the *reach*. A query goes on while the
 next centre lies within that multiple of the worst row in its pool.
 
-Neither part has units, or depends on the number of neighbours or the rows that may be
-found. A hard query keeps finding better rows, and so goes on by itself.
+Both parts look at the query's own pool and have no units, so they serve any number of
+neighbours and any subset. A hard query keeps finding better rows, and so goes on.
 """
 
 import math
@@ -43,7 +43,7 @@ MOST_LATE = 0.45
 EARNING_CELLS = 6.4
 """A query earns a late share s in full by visiting ``EARNING_CELLS / s`` cells.
 
-That is the share of misses for every ``EARNING_CELLS / MOST_LATE**2``, or 32, cells.
+At the default target s is a tenth, so that takes 64 cells.
 """
 REACH_POWER = 2
 """The reach covers a share ``target**REACH_POWER`` of the neighbours.
@@ -53,7 +53,7 @@ That is less than the target, since a query goes past it to the end of a round.
 # Codes without a unit are refined until few finds are late. A few neighbours show that
 # too roughly, so a query follows more: `FOLLOWED_LATE` over the late share, which is 12
 # at the default target. With 10, sketches of word vectors fall to a recall of 0.91.
-LEAST_FOLLOWED, FOLLOWED_LATE = 8, 1.2
+LEAST_FOLLOWED, MOST_FOLLOWED, FOLLOWED_LATE = 8, 128, 1.2
 POOL_PER_FOLLOWED = 10  # which most queries do not use up
 
 _THOROUGH = 1.5  # makes 2 standard errors 3, which miss 17 times less
@@ -97,7 +97,10 @@ class Effort(NamedTuple):
         return [self._replace(late=share) for share in [*shares, None]]
 
     def thorough(self) -> "Effort":
-        """Return an effort that visits every cell, and allows for larger errors."""
+        """Return an effort that allows for larger errors, and visits every cell.
+
+        No count of late finds is below a negative share, so the walk never stops.
+        """
         slope = 1 + _THOROUGH * (self.slope - 1)
         return Effort(-1.0, slope, _THOROUGH * self.sigmas)
 
@@ -119,9 +122,9 @@ class Effort(NamedTuple):
         if has_unit:
             return Request(count, pool, Refinement(self.slope, self.sigmas))
         late = self.late or 0
-        wanted = max(LEAST_FOLLOWED, FOLLOWED_LATE / max(late, 1 / n_rows))
-        followed = max(count, min(round(wanted), n_rows))
+        wanted = FOLLOWED_LATE / max(late, FOLLOWED_LATE / MOST_FOLLOWED)
+        followed = max(count, min(max(LEAST_FOLLOWED, round(wanted)), n_rows))
         misses = (late / MOST_LATE) ** 2  # what `late` stands for; see `for_target`
         # Allow one find fewer than that: even after none, about one is still to come.
-        rule = Refinement(most_late=max(0, round(misses * followed) - 1))
+        rule = Refinement(late_neighbors=max(0, round(misses * followed) - 1))
         return Request(followed, max(pool, POOL_PER_FOLLOWED * followed), rule)

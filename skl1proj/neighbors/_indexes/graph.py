@@ -19,7 +19,7 @@ from skl1proj._parallel import blocks, run
 from skl1proj._typing import Array
 from skl1proj.neighbors._indexes.base import Found, Goal, Work
 from skl1proj.neighbors._indexes.effort import MOST_LATE
-from skl1proj.neighbors._indexes.recall import sample_size
+from skl1proj.neighbors._indexes.recall import draw_queries, sample_size
 from skl1proj.neighbors._kernels.edges import add_edges, mark_one_sided
 
 if TYPE_CHECKING:
@@ -48,7 +48,9 @@ def _least_effort(cells: "Cells", count: int, goal: Goal, work: Work) -> "Cells"
     )
     if size * len(_LATE_SHARES) >= cells.n_rows:  # the trials could outlast the graph
         return cells
-    sampled = cells.recall_sample(count, size, goal.seed, work)
+    sampled = cells.recall_sample(
+        draw_queries(cells.rows, size, goal.seed), count, work
+    )
     for late in _LATE_SHARES[(cells.effort.late or 0) < _LATE_SHARES]:
         eased = replace(cells, effort=cells.effort._replace(late=float(late), reach=0))
         recalls = sampled.recalls(eased.nearest(sampled.rows, count, work)[0])

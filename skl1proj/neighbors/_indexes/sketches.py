@@ -27,10 +27,13 @@ from skl1proj.neighbors._indexes.base import (
     Summary,
     Work,
 )
-from skl1proj.neighbors._indexes.recall import RecallSample, sample_size
-
-# A row's near copies are up to this many neighbours, before a jump of this factor.
-_GROUP_ROWS, _GROUP_JUMP = 128, 1.15
+from skl1proj.neighbors._indexes.recall import (
+    GROUP_ROWS,
+    RecallSample,
+    draw_queries,
+    group_sizes,
+    sample_size,
+)
 
 
 def nearest_rows(
@@ -141,15 +144,15 @@ class Sketches(Index):
     def measured(self, X: Data, count: int, goal: Goal, work: Work) -> Self:
         """Return this index with its recall, measured against its rows X.
 
-        Repeated measurements and augmented images have near copies, which are easy to
-        find and which a new query lacks. So each sampled row is also asked for the
-        neighbours beyond its own near copies, and counts by the worse result.
+        Each sampled row is also asked for the neighbours beyond its near copies, and
+        counts by the worse result.
         """
-        depth, label = min(1 + count + _GROUP_ROWS, self.n_rows), "Measuring recall"
+        depth, label = min(1 + count + GROUP_ROWS, self.n_rows), "Measuring recall"
         truth = partial(
             nearest_rows, Manhattan(), X=X, count=depth, work=work, label=label
         )
-        sampled = RecallSample.draw(X, sample_size(goal.target), goal.seed, truth)
+        numbers = draw_queries(X, sample_size(goal.target), goal.seed)
+        sampled = RecallSample.of(X, numbers, truth)
         own = take(self.sketches, sampled.numbers)
         found = nearest_rows(self.estimate, own, self.sketches, depth, work)[1]
 
@@ -160,8 +163,8 @@ class Sketches(Index):
                 np.where(is_found, one.distances[:, :end], np.inf), skipped
             )[0]
 
-        groups = enumerate(_group_sizes(sampled.distances))
-        worst = [min(recall(i, 1), recall(i, max(1, size))) for i, size in groups]
+        groups = enumerate(group_sizes(sampled.distances))
+        worst = [min(recall(i, 1), recall(i, size)) for i, size in groups]
         return replace(self, recall=float(np.mean(worst)))
 
     def extended(self, X: Data, work: Work) -> Self:
@@ -201,10 +204,3 @@ class Sketches(Index):
         return search(
             S, self.sketches, n_jobs=work.n_jobs, label=label, allowed=self.allowed
         )
-
-
-def _group_sizes(distances: Array) -> Array:
-    """Count each row's near copies: the neighbours before a jump in the distances."""
-    near, far = distances[:, :-1][:, :_GROUP_ROWS], distances[:, 1 : _GROUP_ROWS + 1]
-    jumps = (near > 0) & np.isfinite(far) & (far / _GROUP_JUMP > near)
-    return (jumps * np.arange(1, jumps.shape[1] + 1)).max(axis=1, initial=0)

@@ -25,13 +25,15 @@ class Refinement(NamedTuple):
       of `slope` and 1 + `sigmas` * s. Here s is the relative error of the estimates
       that the query has checked so far.
     - By late finds, for keys that estimate no distance: once the later half of the rows
-      so far holds no more than `most_late` of the neighbours.
+      so far holds no more than `late_neighbors` of the neighbours.
     - By count: after `most` rows.
+
+    Under the first rule, a query gives its pool up early if it will clearly run out.
     """
 
     slope: float = math.inf
     sigmas: float = 0.0
-    most_late: int = -1
+    late_neighbors: int = -1
     most: float = math.inf
 
 
@@ -77,7 +79,7 @@ def refine(
     seen = np.empty(size)  # the distances of one pool's rows
     # By this point r is near its final value. If a query would still go past the end of
     # its pool, it asks for a larger one at once, and wastes no more exact distances.
-    trial = max(2 * count, size // 8) * (rule.slope < np.inf)
+    checkpoint = max(2 * count, size // 8) * (rule.slope < np.inf)
     for q in range(len(own)):
         pool = pools[q]
         for place in range(count):
@@ -85,7 +87,7 @@ def refine(
         # The sums behind s are in a unit of the data's own, which keeps them finite.
         errors = squares = unit = 0.0
         spent, settled, factor = np.int64(0), False, rule.slope
-        check = 2 * count if rule.most_late >= 0 else 0
+        check = 2 * count if rule.late_neighbors >= 0 else 0
         while spent < size and not settled:
             position = pool[spent] & NO_ROW
             estimate = _estimate_at(pool, spent, slack[q], scale)
@@ -109,10 +111,10 @@ def refine(
                 late = 0
                 for place in range(spent // 2, spent):
                     late += seen[place] <= distances[q, 0]
-                settled = bool(late <= rule.most_late)
+                settled = bool(late <= rule.late_neighbors)
                 check = min(size, spent + 1 + spent // _CHECK_GROWTH)
             if (
-                spent == trial
+                spent == checkpoint
                 and _estimate_at(pool, size - 1, slack[q], scale)
                 <= factor * distances[q, 0]
             ):

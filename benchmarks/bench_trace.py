@@ -1,6 +1,6 @@
 """Accuracy of traces beside pylops, and speed of a log-determinant beside imate.
 
-Run `python benchmarks/bench_trace.py [accuracy] [logdet] [dense]`.
+Run `python benchmarks/bench_trace.py [accuracy] [logdet]`.
 """
 
 import sys
@@ -13,10 +13,8 @@ from bench_trace_coverage import SPECTRA, N
 from common import THREADS, report, timed
 from pylops.utils.estimators import trace_hutchpp
 from scipy.fft import dstn
-from scipy.linalg import cho_factor
 from scipy.sparse.linalg import aslinearoperator
 from scipy.stats import ortho_group
-from trace_cases import kernel
 
 from skl1proj.trace import HutchinsonTrace
 
@@ -98,24 +96,11 @@ def logdet(shift: float, budget: int | str, threads: int) -> None:
     report(f"  imate at depth {least}: its time / ours", theirs / seconds, least=1)
 
 
-def dense() -> None:
-    """Time the log-determinant of a dense kernel matrix."""
-    K = kernel().A
-    A = K + 1e-4 * np.eye(len(K))
-    report("Cholesky factorisation: seconds", timed(lambda: cho_factor(A), repeat=2)[0])
-    for method in ["auto", "krylov"]:
-        ours = HutchinsonTrace(method=method, function="log", random_state=0)
-        seconds, _ = timed(lambda ours=ours: ours.fit(A), repeat=2)
-        report(f"{ours.method_}, {ours.n_matvecs_} products: seconds", seconds)
-
-
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["accuracy", "logdet", "dense"]
+    parts = sys.argv[1:] or ["accuracy", "logdet"]
     if "accuracy" in parts:
         accuracy()
     if "logdet" in parts:
         for shift, budget in [(1.0, 640), (0.1, 1536), (0.001, 1536)]:
             logdet(shift, "auto", THREADS)
             logdet(shift, budget, THREADS)
-    if "dense" in parts:
-        dense()

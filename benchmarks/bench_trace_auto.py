@@ -73,7 +73,8 @@ def matrices() -> None:
 
 def gaussian_process() -> None:
     K, d = kernel()
-    ridged = Case(K + 1e-4 * np.eye(SIZE), d + 1e-4)
+    # As a stored matrix, it would be factorised.
+    ridged = Case(aslinearoperator(K + 1e-4 * np.eye(SIZE)), d + 1e-4)
     study("log of the kernel + 1e-4", ridged, 3, most=1200, function="log")
     # Many seeds need cheaper products: the same eigenvalues, with other eigenvectors.
     study("its spectrum", with_spectrum(d + 1e-4), 50, most=1200, function="log")
@@ -99,7 +100,9 @@ def singular() -> None:
     options["function"] = lambda x: 1 / x
     study("the same with a callable", stored, 50, **options)
     study("log of that grid", stored, 50, function="log")
-    study("inverse of a 10^3 grid + 1e-6", grid(10, 3, 1e-6), 50, function="inverse")
+    small = grid(10, 3, 1e-6)
+    small = small._replace(A=aslinearoperator(small.A))
+    study("inverse of a 10^3 grid + 1e-6", small, 50, function="inverse")
     case = with_spectrum(kernel().eigenvalues)
     options = {"function": "log", "n_matvecs": 500}
     study(

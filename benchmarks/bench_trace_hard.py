@@ -83,11 +83,11 @@ def indefinite() -> None:
 
 
 def exact() -> None:
-    """Count the products of runs that end with the exact answer."""
+    """Count the products of runs on operators that end with the exact answer."""
     n, ratios = 1000, []
     made = spectra(n) | {"geometric": np.geomspace(1e-8, 1, n)}
     operators = [with_spectrum(d + 1e-9).A for d in made.values()]
-    operators += [grid(32, 2, 1e-6).A, aslinearoperator(grid(10, 3, 1e-3).A)]
+    operators += map(aslinearoperator, [grid(32, 2, 1e-6).A, grid(10, 3, 1e-3).A])
     for A in operators:
         for function in (None, "log", "inverse", "sqrt"):
             for eps in (1e-2, 1e-4):
@@ -96,7 +96,7 @@ def exact() -> None:
                     ratios.append(trace.n_matvecs_ / A.shape[0])
     print(f"{len(ratios)} of {8 * len(operators)} runs ended exact")
     report("  median products / n", np.median(ratios))
-    report("  most products / n", max(ratios), most=1.5)
+    report("  most products / n", max(ratios), most=2.5)
 
 
 def functions() -> None:

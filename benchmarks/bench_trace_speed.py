@@ -1,7 +1,7 @@
-"""The time of the default trace beside the named methods, on stored matrices.
+"""The time of the default trace on stored matrices, beside the obvious other way.
 
-Run `python benchmarks/bench_trace_speed.py [grids] [graphs] [prices]`. It uses one
-thread. The graphs take minutes, as some named methods are very slow on them.
+Run `python benchmarks/bench_trace_speed.py`, or name some of its parts: grids, graphs,
+dense, large and prices. "large" takes a few minutes, and 7 GB.
 """
 
 import sys
@@ -12,108 +12,162 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from common import report, timed
-from scipy.linalg import eigvalsh
+import tasks
+from bench_laplacian import encoded, median_gamma
+from common import THREADS, in_turns, report, timed
+from scipy.linalg import cho_factor, eigvalsh
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics.pairwise import rbf_kernel
 from threadpoolctl import threadpool_limits
 from trace_cases import grid, image_graph, scale_free
 
+from skl1proj.metrics import laplacian_kernel
 from skl1proj.trace import HutchinsonTrace
 from skl1proj.trace._operators.inputs import as_operator
 from skl1proj.trace._quadrature.integrand import Function, Integrand
 from skl1proj.trace._quadrature.lanczos import Recurrence
 from skl1proj.trace._quadrature.reductions import Krylov
-from skl1proj.trace._runs.costs import Prices
+from skl1proj.trace._runs.prices import find_prices
 from skl1proj.trace._sampling.probes import Probes
 
 SEEDS = 3
+SHIFTS = np.array([0.001, 0.01, 0.1, 1])
 
 
-def grids() -> Iterator[tuple[str, Any, dict[str, Any]]]:
-    square, cube = grid(101, 2, 0).A, grid(25, 3, 0).A
-    # Plain sampling needs more than the default budget here.
-    inverse = {"function": "inverse", "shift": 0.01, "max_matvecs": 50_000}
-    yield "inverse, 101^2 grid + 0.01", square, inverse
-    yield "the same, default budget", square, inverse | {"max_matvecs": 10_000}
-    yield "inverse, 25^3 grid + 0.01", cube, inverse
-    yield "log, 101^2 grid + 0.01", square, {"function": "log", "shift": 0.01}
-    yield "log, 25^3 grid + 1e-6", cube, {"function": "log", "shift": 1e-6}
-    yield "heat kernel, 101^2 grid", -5 * square, {"function": "exp"}
-
-
-def graphs() -> Iterator[tuple[str, Any, dict[str, Any]]]:
-    images, hubs = image_graph(), scale_free(20_000)
-    laplacian = sp.csr_array(sp.diags(hubs.sum(axis=1)) - hubs)
-    yield "exp, graph of images", images, {"function": "exp"}
-    yield "exp, graph of images / 3", images / 3, {"function": "exp"}
-    yield "exp, scale-free graph", hubs, {"function": "exp"}
-    yield "log, its Laplacian + 0.1", laplacian, {"function": "log", "shift": 0.1}
-    yield (
-        "inverse, its Laplacian + 0.1",
-        laplacian,
-        {"function": "inverse", "shift": 0.1},
-    )
-    yield "trace, square of the images' graph", images @ images, {}
-
-
-def mean_time(A: Any, method: str, params: dict[str, Any]) -> tuple[float, str]:
+def mean_time(A: Any, method: str, **params: Any) -> tuple[float, str]:
     """Return the mean seconds, or infinity if a run fails; and what the runs did."""
     seconds, fits = [], []
     for seed in range(SEEDS):
-        trace = HutchinsonTrace(method=method, random_state=seed, **params)
-        seconds.append(timed(partial(trace.fit, A))[0])
+        trace = HutchinsonTrace(method=method, n_jobs=THREADS, random_state=seed)
+        seconds.append(timed(partial(trace.set_params(**params).fit, A))[0])
         if not trace.converged_:
             return np.inf, "not converged"
         fits.append(trace)
-        if seconds[-1] > 1:  # too slow to be the best
-            break
     products = np.mean([fit.n_matvecs_ for fit in fits])
     return float(np.mean(seconds)), f"{fits[0].method_}, {products:.0f} products"
 
 
-def compare(cases: Iterator[tuple[str, Any, dict[str, Any]]]) -> None:
-    for function in (None, "log"):  # compile
-        HutchinsonTrace(64, function=function).fit(grid(20, 2, 1).A)
-    for label, A, params in cases:
-        names = ["hutchinson", "krylov"] if "function" in params else ["hutchinson"]
-        if params.get("function") != "inverse":  # whole vectors of it are very dear
-            names.append("nystrom" if params.get("function") == "log" else "xtrace")
-        named = {name: mean_time(A, name, params) for name in names}
-        best = min(named, key=named.get)
-        seconds, what = mean_time(A, "auto", params)
-        print(
-            f"{label}: {what}, {seconds:.3f} s; best by name {best} ({named[best][1]})"
-        )
-        report("  its time / the best named method's", seconds / named[best][0], most=2)
+def compare(label: str, A: Any, method: str, **params: Any) -> None:
+    (ours, what), (theirs, other) = (
+        mean_time(A, m, **params) for m in ("auto", method)
+    )
+    print(f"{label}: {what}, {ours:.3f} s; by name {other}, {theirs:.3f} s")
+    report(f"  its time / that of {method}", ours / theirs, most=2)
+
+
+def grids() -> None:
+    """Take the inverse of a shifted grid Laplacian, beside plain sampling."""
+    for side, dimensions in [(60, 2), (101, 2), (300, 2), (16, 3), (25, 3)]:
+        A, label = grid(side, dimensions, 0).A, f"{side}^{dimensions} grid + 0.01"
+        compare(label, A, "hutchinson", function="inverse", shift=0.01)
+
+
+def graphs() -> None:
+    """Take functions of graphs, each beside the named method that suits it."""
+    images, hubs = image_graph(), scale_free(20_000)
+    laplacian = sp.csr_array(sp.diags(hubs.sum(axis=1)) - hubs)
+    compare("exp, graph of images", images, "krylov", function="exp")
+    compare("exp, scale-free graph", hubs, "krylov", function="exp")
+    for function in ("log", "inverse"):
+        label = f"{function}, its Laplacian + 0.1"
+        compare(label, laplacian, "hutchinson", function=function, shift=0.1)
+
+
+def kernels(n: int) -> Iterator[tuple[str, np.ndarray]]:
+    X = np.float64(encoded(tasks.diamonds(n))[0])
+    yield "Laplacian, diamonds", laplacian_kernel(X, gamma=median_gamma(X))
+    points = np.random.default_rng(0).normal(size=(n, 3))
+    yield "RBF, normal points", rbf_kernel(points, gamma=0.5)
+
+
+def on_kernel(**params: Any) -> HutchinsonTrace:
+    options = {"assume_semidefinite": True, "n_jobs": THREADS, "random_state": 0}
+    return HutchinsonTrace(**options, **params)
+
+
+def by_cholesky(K: np.ndarray, shift: float) -> float:
+    """Return a log-determinant by one copy and LAPACK, with no check."""
+    A = K.astype(float).T
+    A[np.diag_indices(len(A))] += shift
+    factor, _ = cho_factor(A, overwrite_a=True, check_finite=False)
+    return 2 * np.log(factor.diagonal()).sum()
+
+
+def describe(label: str, trace: HutchinsonTrace, seconds: float) -> None:
+    print(
+        f"{label}: {trace.method_}, {trace.n_matvecs_} products, {seconds:.2f} s, "
+        f"converged: {np.all(trace.converged_)}"
+    )
+
+
+def dense() -> None:
+    for name, K in kernels(6000):
+        one = on_kernel(function="log", shift=0.01)
+        calls = {"ours": partial(one.fit, K), "theirs": partial(by_cholesky, K, 0.01)}
+        times = in_turns(calls, 3)
+        describe(f"{name}, log", one, times["ours"])
+        report("  its time / Cholesky's", times["ours"] / times["theirs"], most=1.2)
+
+        path = on_kernel(function=["log", "inverse"], shift=SHIFTS)
+        ours, _ = timed(partial(path.fit, K))
+        theirs, d = timed(partial(eigvalsh, K.T, check_finite=False, driver="evd"))
+        describe(f"{name}, log and inverse at four shifts", path, ours)
+        report("  its time / that of eigvalsh", ours / theirs, most=0.5)
+        x = d + SHIFTS[:, None]
+        errors = path.trace_ / np.sum([np.log(x), 1 / x], axis=2) - 1
+        report("  largest relative error", abs(errors).max(), most=0.01)
+
+
+def large() -> None:
+    theirs = 0.0
+    for name, K in kernels(20_000):
+        theirs = theirs or timed(partial(by_cholesky, K, 0.01))[0]  # alike for any K
+        for shift in (0.001, 0.01, 0.1) if "diamonds" in name else (0.01,):
+            trace = on_kernel(function="log", shift=shift)
+            ours, _ = timed(partial(trace.fit, K))
+            describe(f"{name}, log, shift {shift}", trace, ours)
+            report(f"  its time / Cholesky's {theirs:.1f} s", ours / theirs, most=0.5)
+        if "diamonds" in name:
+            K = K.astype(np.float32)
+            path = on_kernel(function="log", shift=np.geomspace(0.001, 1, 7))
+            ours, _ = timed(partial(path.fit, K))
+            describe(f"{name} in float32, log at seven shifts", path, ours)
+            report("  its time / that of one Cholesky", ours / theirs)
+        del K
 
 
 def prices() -> None:
-    """Compare the cost model with the clock. A ratio of 1 is a perfect forecast."""
-    for form in (np.asarray, sp.csr_array):  # compile
-        HutchinsonTrace(64, function="log").fit(form(grid(20, 2, 1).A.toarray()))
-    for side in (45, 101, 300):
-        A = as_operator(grid(side, 2, 1).A, None, 1)
-        model, probes = Prices.of(A), Probes(A.n, "rademacher", 0)
-        V = probes(0, 8)
-        product = timed(lambda A=A, V=V: Recurrence(A, V).advance(32), 3)[0] / 256
-        krylov = Krylov(Integrand((Function("log"),), np.zeros(1), A), probes)
-        basis = timed(partial(krylov.extend, 256))[0] / product
-        report(f"n={A.n}: basis of 256, time / forecast", basis / model.basis(0, 256))
-        V, M = krylov.vectors(0, 8), krylov.operator
-        later = timed(lambda M=M, V=V: Recurrence(M, V).advance(8))[0] / 64 / product
-        report("  deflated product", later / (1 + model.deflation(256)))
-        if A.n < 3000:
-            exact = timed(partial(eigvalsh, A.toarray()))[0] / product
-            report("  all eigenvalues", exact / model.eigenvalues())
+    """Compare the prices with the clock. A ratio of 1 is a perfect forecast."""
+    matrices = [grid(side, 2, 1).A for side in (55, 101, 300)]
+    for M in [*matrices, matrices[0].toarray()]:
+        A = as_operator(M, None, 1, hermitian=True)
+        probes = Probes(A.n, "rademacher", 0)
+        log, exp = (Integrand((Function(f),), np.zeros(1), A) for f in ("log", "exp"))
+        krylov = Krylov(log, probes)
+        krylov.extend(256)
+        plain, deflated = (
+            timed(lambda B=B, V=V: Recurrence(B, V).advance(16), 3)[0] / 128
+            for B, V in [(A, probes(0, 8)), (krylov.operator, krylov.vectors(0, 8))]
+        )
+        model = find_prices(A, log, "auto", False)
+        label = f"{type(M).__name__} of {A.n} rows"
+        report(f"{label}: deflated product", deflated / plain / model.product(256))
+        if A.n < 5000:
+            full = A.toarray()
+            cholesky = timed(partial(by_cholesky, full, 0))[0] / plain
+            report("  Cholesky", cholesky / model.exact)
+            eigenvalues = timed(partial(eigvalsh, full))[0] / plain
+            report(
+                "  eigenvalues", eigenvalues / find_prices(A, exp, "auto", False).exact
+            )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
-    with threadpool_limits(1):
-        parts = {
-            "grids": partial(compare, grids()),
-            "graphs": partial(compare, graphs()),
-            "prices": prices,
-        }
+    small = grid(33, 2, 1).A
+    for matrix in (small, small.toarray(), small.toarray().astype(np.float32)):
+        HutchinsonTrace(64, function="log").fit(matrix)  # compile
+    parts = {f.__name__: f for f in (grids, graphs, dense, large, prices)}
+    with threadpool_limits(THREADS):
         for part in sys.argv[1:] or parts:
             parts[part]()

@@ -1,7 +1,7 @@
 """Traces, log-determinants and spectral densities of operators, with error bars.
 
-To read the source, start with `_solve`, the one loop of a fit, and `_policy`, which
-decides its steps. doc/guide/how_traces_work.rst has a map of the other modules.
+To read the source, start with `_solve`, which runs a fit from start to end.
+doc/guide/how_traces_work.rst has a map of the other modules.
 """
 
 from skl1proj.trace._density import SpectralDensity, spectral_density

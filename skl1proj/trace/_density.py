@@ -30,7 +30,6 @@ from skl1proj._typing import Array
 from skl1proj.trace._kernels.gauss import add_bumps
 from skl1proj.trace._operators.inputs import as_operator
 from skl1proj.trace._operators.operator import Operator
-from skl1proj.trace._operators.symmetry import check_hermitian
 from skl1proj.trace._quadrature.lanczos import Recurrence
 from skl1proj.trace._quadrature.pilot import DEPTHS, Pilot
 from skl1proj.trace._quadrature.rules import GaussRules, Nodes
@@ -147,10 +146,8 @@ def spectral_density(
     chosen = None if bandwidth == "auto" else float(bandwidth)
     check_int("n_probes", n_probes, 2)
     grid = None if points is None else _check_points(points)
-    operator = as_operator(A, n, n_threads(n_jobs))
+    operator = as_operator(A, n, n_threads(n_jobs), hermitian=True)
     probes = Probes(operator.n, "rademacher", resolve_seed(random_state))
-    if operator.matrix is not None:
-        check_hermitian(operator.matrix, operator.resolution)
 
     estimate = _exact if operator.n <= _EXACT_UP_TO else _sampled
     with np.errstate(over="ignore", invalid="ignore"):  # the products are checked

@@ -11,12 +11,15 @@ from skl1proj._checks.params import check_option, import_extra
 from skl1proj._typing import Array
 from skl1proj.trace._estimator import HutchinsonTrace, is_list
 
+_MOST_PANELS = 4  # a longer list of functions is usually one family, in one unit
+
 
 class TraceConvergenceDisplay:
     """An estimate of a trace and its confidence band, against the products used.
 
     Create it with :meth:`from_estimator`. A complex trace shows its real part. Several
-    functions or shifts give a curve for each, or curves against the shift.
+    shifts give a curve for each, or one curve against the shift. Up to four functions
+    get a panel each, unless you pass `ax`.
 
     Parameters
     ----------
@@ -34,6 +37,8 @@ class TraceConvergenceDisplay:
         The shifts, if there are several.
     functions : list of str, default=None
         The names of the functions, if there are several.
+    low, high : array-like of the shape of `trace`, default=None
+        The ends of the intervals, if they are not at `radius` from the estimates.
 
     Attributes
     ----------
@@ -44,7 +49,7 @@ class TraceConvergenceDisplay:
     exact_line_ : matplotlib.lines.Line2D or None
         The true trace.
     ax_ : matplotlib.axes.Axes
-        The axes drawn on.
+        The axes drawn on; of several panels, the first.
     figure_ : matplotlib.figure.Figure
         Their figure.
 
@@ -58,7 +63,9 @@ class TraceConvergenceDisplay:
     array([  6,  12,  25,  50, 100, 200])
     """
 
-    functions: Sequence[str] | None = None  # older pickles lack it
+    functions: Sequence[str] | None = None  # older pickles lack these
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
 
     def __init__(
         self,
@@ -70,6 +77,8 @@ class TraceConvergenceDisplay:
         name: str | None = None,
         shift: ArrayLike | None = None,
         functions: Sequence[str] | None = None,
+        low: ArrayLike | None = None,
+        high: ArrayLike | None = None,
     ) -> None:
         self.n_matvecs = n_matvecs
         self.trace = trace
@@ -78,6 +87,8 @@ class TraceConvergenceDisplay:
         self.name = name
         self.shift = shift
         self.functions = functions
+        self.low = low
+        self.high = high
 
     @classmethod
     def from_estimator(
@@ -155,74 +166,87 @@ class TraceConvergenceDisplay:
             raise ValueError(
                 "against='shift' needs an estimator with an array of shifts."
             )
-        if ax is None:
-            _, ax = import_extra("matplotlib.pyplot", "plot").subplots()
-        trace, radius = np.asarray(self.trace).real, np.asarray(self.radius)
-        exact = None if self.exact is None else np.real(np.ravel(self.exact))
         functions = [] if self.functions is None else list(self.functions)
+        axes = [ax] if ax is not None else _panels(functions)
+        trace, radius = np.real(self.trace), np.asarray(self.radius)
+        low = trace - radius if self.low is None else np.real(self.low)
+        high = trace + radius if self.high is None else np.real(self.high)
+        values = np.array([trace, low, high])
+        exact = None if self.exact is None else np.real(np.ravel(self.exact))
         if against == "shift":  # a curve for each function, from the last estimates
-            shifts = np.asarray(self.shift)
-            order = shifts.argsort()
-            x, labels = shifts[order], functions
-            traces, radii = (
-                rows[-1].reshape(-1, len(x))[:, order] for rows in (trace, radius)
-            )
+            order = np.argsort(np.asarray(self.shift))
+            x, labels = np.asarray(self.shift)[order], functions
+            curves = values[:, -1].reshape(3, -1, len(x))[..., order].swapaxes(0, 1)
             if exact is not None:
                 exact = exact.reshape(-1, len(x))[:, order]
             ranks = np.arange(len(labels))
         else:  # a curve for each output
             x = np.asarray(self.n_matvecs)
-            traces, radii = (rows.reshape(len(x), -1).T for rows in (trace, radius))
+            curves = values.reshape(3, len(x), -1).transpose(2, 0, 1)
             labels, ranks = _outputs(functions, self.shift)
 
         styles = _styles(labels, ranks) if labels else [{"label": self.name}]
         drawn = [
-            _draw(ax, x, t, r, {"marker": "o"} | style | line_kw)
-            for t, r, style in zip(traces, radii, styles, strict=True)
+            _draw(
+                axes[i * len(axes) // len(curves)],
+                x,
+                curve,
+                {"marker": "o"} | style | line_kw,
+            )
+            for i, (curve, style) in enumerate(zip(curves, styles, strict=True))
         ]
         lines, bands = map(list, zip(*drawn, strict=True))
         self.line_: Any = lines if labels else lines[0]
         self.fill_between_: Any = bands if labels else bands[0]
         self.exact_line_: Any = None
         if exact is not None:
-            dashed = {"color": "black", "linestyle": "--"}
             truths = [
-                ax.plot(x, y, **dashed)[0] if y.ndim else ax.axhline(y, **dashed)
-                for y in exact
+                _draw_truth(axes[i * len(axes) // len(exact)], x, y)
+                for i, y in enumerate(exact)
             ]
             truths[0].set_label("exact")
             self.exact_line_ = truths if labels else truths[0]
 
         label = "Shift" if against == "shift" else "Products with the operator"
-        ax.set(xlabel=label, ylabel="Trace")
-        if x.min() > 0:
-            _use_plain_log_scale(ax)
-        if ax.get_legend_handles_labels()[0]:
-            ax.legend()
-        self.ax_, self.figure_ = ax, ax.figure
+        for panel in axes:
+            panel.set(xlabel=label, ylabel="Trace")
+            if x.min() > 0:
+                _use_plain_log_scale(panel)
+            if panel.get_legend_handles_labels()[0]:
+                panel.legend()
+        self.ax_, self.figure_ = axes[0], axes[0].figure
         return self
 
 
-def _draw(
-    ax: Any, x: Array, trace: Array, radius: Array, style: dict[str, Any]
-) -> tuple[Any, Any]:
-    """Draw a curve and its band. An open interval is a bar of the axes' height."""
+def _panels(functions: list[str]) -> list[Any]:
+    """Make a figure with a panel for each function, as their units differ."""
+    pyplot, count = import_extra("matplotlib.pyplot", "plot"), len(functions)
+    if not 1 < count <= _MOST_PANELS:
+        return [pyplot.subplots()[1]]
+    _, axes = pyplot.subplots(1, count, figsize=(4.5 * count, 4), layout="constrained")
+    return list(axes)
+
+
+def _draw(ax: Any, x: Array, curve: Array, style: dict[str, Any]) -> tuple[Any, Any]:
+    """Draw estimates and their band. An open interval is a bar of the axes' height."""
+    trace, low, high = curve
     (line,) = ax.plot(x, trace, **style)
-    color, closed = line.get_color(), np.isfinite(radius)
-    shown = np.where(closed, radius, 0)
-    band = ax.fill_between(
-        x, trace - shown, trace + shown, closed, color=color, alpha=0.2, linewidth=0
-    )
+    color, closed = line.get_color(), np.isfinite(high - low)
+    low, high = np.where(closed, [low, high], trace)
+    band = ax.fill_between(x, low, high, closed, color=color, alpha=0.2, linewidth=0)
     if len(x) == 1 and closed.all():  # a band of no width would not show
-        ax.vlines(
-            x, trace - radius, trace + radius, color=color, alpha=0.4, linewidth=6
-        )
+        ax.vlines(x, low, high, color=color, alpha=0.4, linewidth=6)
     if not closed.all():
         height = ax.get_xaxis_transform()
         ax.vlines(
             x[~closed], 0, 1, color=color, alpha=0.2, linewidth=6, transform=height
         )
     return line, band
+
+
+def _draw_truth(ax: Any, x: Array, y: Array) -> Any:
+    dashed = {"color": "black", "linestyle": "--"}
+    return ax.plot(x, y, **dashed)[0] if y.ndim else ax.axhline(y, **dashed)
 
 
 def _outputs(functions: list[str], shift: ArrayLike | None) -> tuple[list[str], Array]:

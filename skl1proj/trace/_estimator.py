@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,22 +14,29 @@ from sklearn.utils.validation import validate_data
 
 from skl1proj._base import StoredEstimator
 from skl1proj._checks.data import check_values
-from skl1proj._checks.params import check_int, check_option, check_real, resolve_seed
+from skl1proj._checks.params import (
+    check_int,
+    check_option,
+    check_output_size,
+    check_real,
+    resolve_seed,
+)
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array
 from skl1proj.trace._operators.inputs import as_operator
-from skl1proj.trace._operators.operator import Operator
+from skl1proj.trace._operators.operator import LEAST_WIDTH, Operator
 from skl1proj.trace._operators.scaling import unit_diagonal
-from skl1proj.trace._operators.symmetry import check_hermitian
 from skl1proj.trace._quadrature.integrand import FUNCTIONS, Function, Integrand
 from skl1proj.trace._quadrature.reductions import REDUCTIONS
-from skl1proj.trace._runs.request import Budget, TraceRequest
+from skl1proj.trace._runs.prices import default_budget, find_prices
+from skl1proj.trace._runs.request import Request
 from skl1proj.trace._sampling.interval import Goal
 from skl1proj.trace._sampling.methods import SAMPLERS, check_semidefinite
 from skl1proj.trace._sampling.probes import DISTRIBUTIONS, Probes
 from skl1proj.trace._solve import Result, solve
 
 FunctionLike = str | Callable[[Array], Array]
+_BLOCK_SHARE = 1 / 16  # of the memory: sampling holds about five blocks at once
 
 
 class HutchinsonTrace(StoredEstimator):
@@ -46,10 +54,10 @@ class HutchinsonTrace(StoredEstimator):
         until the interval is within `eps` or `atol`, and turns exact if sampling proves
         dearer.
     method : str, default="auto"
-        "auto" starts with plain sampling. It deflates, that is, removes A's outlying
-        eigenvalues, if that is cheaper and fits in ``working_memory``. It weighs time
-        for a stored matrix, and products for any other operator. With an integer
-        `n_matvecs` it is "hutchinson". The methods by name are:
+        "auto" samples plainly, deflates (removes A's outlying eigenvalues) or is exact,
+        whichever is cheapest and fits in ``working_memory``. It weighs time for a
+        stored matrix, and products for any other operator. With an integer `n_matvecs`
+        it is "hutchinson". The methods by name are:
 
         - "hutchinson": average v'Av over probes v, in little memory.
         - "hutch++", "xtrace", "xnystrace": first remove A's dominant part, storing a
@@ -80,8 +88,10 @@ class HutchinsonTrace(StoredEstimator):
         An absolute half-width that is enough too. Set it if a trace may be near zero.
     delta : float, default=0.05
         The interval is meant to miss the trace with at most this probability.
-    max_matvecs : int, default=10_000
-        The budget of "auto". Ignored if `n_matvecs` is an integer.
+    max_matvecs : int or "auto", default="auto"
+        The budget if `n_matvecs` is "auto". By default it is 10,000 for an operator. A
+        stored matrix may take more, for up to about two minutes, if that is forecast to
+        reach `eps`. Its exact answer is not charged to the budget.
     diagonal : bool, default=False
         Whether to estimate the diagonal too.
     n_jobs : int or None, default=None
@@ -89,6 +99,8 @@ class HutchinsonTrace(StoredEstimator):
         concurrent calls. A Dask array uses its own scheduler instead.
     random_state : int, RandomState, Generator or None, default=None
         The seed of the probes.
+    verbose : bool or int, default=False
+        Whether to print each step, and the estimate so far, on standard error.
 
     Attributes
     ----------
@@ -100,7 +112,8 @@ class HutchinsonTrace(StoredEstimator):
     interval_ : tuple of (low, high)
         An approximate 1 - `delta` confidence interval. For a complex trace, the corners
         of a square in the complex plane. An end is infinite if A may have an
-        eigenvalue, not yet found, at which `function` is infinite.
+        eigenvalue, not yet found, at which `function` is infinite. Under a named
+        function, the ends stay within what known bounds on the eigenvalues allow.
     diagonal_ : ndarray of shape (n,) or None
         The estimated diagonal of A or f(A), if `diagonal` is true.
     diagonal_stderr_ : ndarray of shape (n,) or None
@@ -120,8 +133,8 @@ class HutchinsonTrace(StoredEstimator):
         above the sampling error, or if the interval is open. Each comes with a
         ``ConvergenceWarning``. A trace that only rounding limits counts as converged.
     history_ : dict of ndarray
-        The estimate "trace" and the longer arm "radius" of its interval after
-        "n_matvecs" products, with a row for each of a few points of the run.
+        The estimate "trace" after "n_matvecs" products, the ends "low" and "high" of
+        its interval, and a "radius" that reaches both, for a few points of the run.
     seed_ : int
         The seed that `random_state` resolved to.
     n_features_in_ : int
@@ -183,10 +196,11 @@ class HutchinsonTrace(StoredEstimator):
         eps: float = 0.01,
         atol: float = 0.0,
         delta: float = 0.05,
-        max_matvecs: int = 10_000,
+        max_matvecs: int | str = "auto",
         diagonal: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
+        verbose: bool | int = False,
     ) -> None:
         self.n_matvecs = n_matvecs
         self.method = method
@@ -201,6 +215,7 @@ class HutchinsonTrace(StoredEstimator):
         self.diagonal = diagonal
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.verbose = verbose
 
     def fit(self, A: Any, y: Any = None, *, n: int | None = None) -> Self:
         """Estimate the trace. No reference to the operator is kept.
@@ -225,7 +240,16 @@ class HutchinsonTrace(StoredEstimator):
         functions, shifts = self._check_function(), self._check_shift()
         shape = (len(functions),) * is_list(self.function) + shifts.shape
         self._check_sharing(len(functions) * shifts.size)
-        operator = as_operator(A, n, n_threads(self.n_jobs))
+        operator = as_operator(
+            A,
+            n,
+            n_threads(self.n_jobs),
+            hermitian=bool(functions) or self.method == "xnystrace",
+            verbose=bool(self.verbose),
+        )
+        if self.diagonal:  # the entries and their standard errors
+            remedy = "Fit fewer shifts or functions at a time, or set diagonal=False."
+            check_output_size((2, *shape, operator.n), np.float64, remedy)
         seed = resolve_seed(self.random_state)
         with np.errstate(over="ignore", invalid="ignore"):  # the results are checked
             result = solve(self._request(operator, functions, shifts.ravel(), seed))
@@ -264,7 +288,7 @@ class HutchinsonTrace(StoredEstimator):
         check_real("eps", self.eps, 0, 1)
         check_real("atol", self.atol, 0, brackets="[)")
         check_real("delta", self.delta, 1e-15, 1, brackets="[)")
-        check_int("max_matvecs", self.max_matvecs)
+        check_int("max_matvecs", self.max_matvecs, also=["auto"])
         check_option("diagonal", self.diagonal, [False, True])
         is_log = isinstance(self.function, str) and self.function == "log"
         if self.method == "nystrom" and not is_log:
@@ -312,28 +336,31 @@ class HutchinsonTrace(StoredEstimator):
 
     def _request(
         self, A: Operator, functions: tuple[Function, ...], shifts: Array, seed: int
-    ) -> TraceRequest:
-        adaptive = self.n_matvecs == "auto"
+    ) -> Request:
         memory = get_config()["working_memory"] * 2**20
-        A.semidefinite = bool(self.assume_semidefinite)
-        A.accepts_noise = not functions and self.method in {"auto", "hutchinson"}
-        if A.matrix is not None and (functions or self.method == "xnystrace"):
-            check_hermitian(A.matrix, A.resolution)
-            if not functions:
-                check_semidefinite(A.matrix.diagonal().real.astype(float), A)
+        A = replace(
+            A,
+            semidefinite=bool(self.assume_semidefinite),
+            accepts_noise=not functions and self.method in {"auto", "hutchinson"},
+        )
+        if A.matrix is not None and self.method == "xnystrace" and not functions:
+            check_semidefinite(A.matrix.diagonal().real.astype(float), A)
 
-        integrand, offset = None, shifts
+        offset, applied = shifts, 0.0
         if functions:
-            integrand = Integrand(functions, shifts, A)
-            offset = np.zeros(len(integrand))
-            if integrand.is_one_log and not self.diagonal:
-                scaled, log_diagonal = unit_diagonal(A, shifts[0], memory)
-                if scaled is not A:
-                    A, offset = scaled, offset + log_diagonal / A.n
-                    integrand = Integrand(functions, np.zeros(1), A, shifts[0])
-        A.narrow_blocks(memory)
-        products = int(self.max_matvecs if adaptive else self.n_matvecs)
-        return TraceRequest(
+            offset = np.zeros(len(functions) * len(shifts))
+            if len(offset) == 1 and functions[0].name == "log" and not self.diagonal:
+                A, log_diagonal = unit_diagonal(A, shifts[0], memory)
+                if A.is_scaled:
+                    offset += log_diagonal / A.n
+                    shifts, applied = np.zeros(1), shifts[0]
+        fitting = max(LEAST_WIDTH, _BLOCK_SHARE * memory / (8 * A.n))
+        A = replace(A, most_width=int(min(A.most_width, fitting)))
+        integrand = Integrand(functions, shifts, A, applied) if functions else None
+
+        adaptive = self.n_matvecs == "auto"
+        budget = self.max_matvecs if adaptive else self.n_matvecs
+        return Request(
             A,
             self.method,
             integrand,
@@ -341,7 +368,10 @@ class HutchinsonTrace(StoredEstimator):
             bool(self.diagonal),
             Probes(A.n, self.distribution, seed),
             Goal(float(self.eps), float(self.atol), float(self.delta), adaptive),
-            Budget(A, products, adaptive, memory, exact_is_dense=bool(functions)),
+            budget=default_budget(A) if budget == "auto" else int(budget),
+            is_timed=budget == "auto" and A.matrix is not None,
+            memory=memory,
+            prices=find_prices(A, integrand, self.method, bool(self.diagonal)),
         )
 
     def _unconverged(self, result: Result, shifts: Array) -> str:
@@ -375,11 +405,17 @@ class HutchinsonTrace(StoredEstimator):
         self.n_probes_ = last.n_probes
         self.lanczos_depth_ = result.depth
         self.converged_ = shaped(result.converged)
-        estimates, shape = result.history.values(), (-1, *shape)
+        estimates = result.history.values()
+        trace = np.reshape([e.trace for e in estimates], (-1, *shape))
+        low, high = np.stack([e.interval for e in estimates], axis=1).reshape(
+            2, *trace.shape
+        )
         self.history_ = {
             "n_matvecs": np.array(list(result.history)),
-            "trace": np.reshape([e.trace for e in estimates], shape),
-            "radius": np.reshape([e.radius for e in estimates], shape),
+            "trace": trace,
+            "radius": np.reshape([e.radius for e in estimates], trace.shape),
+            "low": low,
+            "high": high,
         }
 
     def _migrate(self, state: dict[str, Any], version: int) -> None:
@@ -395,6 +431,13 @@ class HutchinsonTrace(StoredEstimator):
                     np.shape(diagonal), np.nan if state["n_probes_"] else 0.0
                 )
                 state["diagonal_stderr_"] = None if diagonal is None else unknown
+        if version < 5:
+            state["verbose"] = False
+            if "history_" in state:  # only the last interval was kept whole
+                history = state["history_"]
+                low, high = (history["trace"] + s * history["radius"] for s in (-1, 1))
+                low[-1], high[-1] = state["interval_"]
+                state["history_"] = history | {"low": low, "high": high}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

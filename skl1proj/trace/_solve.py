@@ -1,29 +1,25 @@
-"""The one loop of a fit: ask the policy for a step, and take it.
+"""A fit from start to end: sample, and compute the exact answer if that fails.
 
-A `Run` holds the state of the fit, and reports which steps are open to it. The policy
-picks one of them, and the run takes it. That repeats until the policy says to stop, or
-to compute the exact answer instead.
+`_runs/plain.py` has the loop for a plain trace, and `_runs/function.py` that for a
+function. A loop ends when it has converged, when the budget is spent, or when
+`_runs/choices.py` finds the exact answer quicker.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from skl1proj._typing import Array
 from skl1proj.trace._advice import advise, unchecked_noise
-from skl1proj.trace._policy import Action, next_step
-from skl1proj.trace._quadrature.pilot import LEAST_DEPTH
+from skl1proj.trace._runs.choices import starts_exact
 from skl1proj.trace._runs.exact import exact_trace
-from skl1proj.trace._runs.function_run import FunctionRun
-from skl1proj.trace._runs.plain_run import DeflatingRun, PlainRun
-from skl1proj.trace._runs.request import TraceRequest
-from skl1proj.trace._runs.run import Run
+from skl1proj.trace._runs.function import sample_function
+from skl1proj.trace._runs.plain import sample_trace
+from skl1proj.trace._runs.request import Request
+from skl1proj.trace._runs.tally import History, Tally, record
 from skl1proj.trace._sampling.diagonal import Diagonal
-from skl1proj.trace._sampling.errors import TraceEstimate
-from skl1proj.trace._sampling.methods import SAMPLERS, Hutchinson
 
-History = dict[int, TraceEstimate]
-"""The estimates by the products behind each; the last is the answer."""
 _HALVINGS = 6  # of a fixed budget's samples, to give its history enough points to plot
 
 
@@ -41,74 +37,58 @@ class Result(NamedTuple):
     """The output that the advice is about."""
 
 
-def solve(request: TraceRequest) -> Result:
+def solve(request: Request) -> Result:
     """Answer a request."""
-    A, budget = request.A, request.budget
     history: History = {}
-    if _starts_exact(request) and (result := _exact(request, history)):
-        return result
-
-    run = _new_run(request)
-    while (step := next_step(run.status())).action is not Action.STOP:
-        if step.action is Action.TURN_EXACT:
-            if result := _exact(request, history):
-                return result
-            continue  # the products are noisy, so this step is no longer open
-        A.may_repeat = step.products < budget.left
-        run.take(step)
-        gives_samples = step.action is Action.ADD_PROBES or step.method == "xtrace"
-        if gives_samples and run.has_first_round:
-            history[A.n_matvecs] = run.estimate()
-
-    history = history if budget.adaptive else _halvings(run)
-    history[A.n_matvecs] = run.estimate()
-    converged = run.is_accurate
-    if budget.adaptive:
-        converged = converged & (run.sampling_overrun() <= 1)
-    diagonal = run.diagonal() if request.diagonal else None
-    advice = advise(run, converged)
-    return Result(history, run.sampler.name, converged, diagonal, run.depth, *advice)
+    if not starts_exact(request):
+        tally = _sample(request, history)
+        if tally.converged.all() or not request.may_turn_exact:
+            return _sampled(tally, history)
+    # If the first products prove to be noisy, only sampling is valid after all.
+    return _exact(request, history) or _sampled(_sample(request, history), history)
 
 
-def _starts_exact(request: TraceRequest) -> bool:
-    """Tell whether even the least sampling would take n products."""
-    budget, least = request.budget, request.budget.products
-    if budget.adaptive:
-        least = SAMPLERS.get(request.method, Hutchinson).first_round
-        least *= LEAST_DEPTH if request.integrand else 1
-    return least >= request.A.n and budget.allows_exact
+def _sample(request: Request, history: History) -> Tally:
+    if request.integrand:
+        return sample_function(request, request.integrand, history)
+    method = request.sampler_class
+    first = method.first_round if request.goal.adaptive else request.budget
+    return sample_trace(_before(request, first - first % method.multiple), history)
 
 
-def _new_run(request: TraceRequest) -> Run:
-    if request.integrand is not None:
-        return FunctionRun(request, request.integrand)
-    if request.method == "auto" and request.goal.adaptive and not request.A.noisy:
-        return DeflatingRun(request)
-    return PlainRun(request)
+def _before(request: Request, step: int) -> Request:
+    """Let A repeat a product, to test for noise, only if this step leaves one over."""
+    return replace(request, A=replace(request.A, may_repeat=step < request.left))
 
 
-def _exact(request: TraceRequest, history: History) -> Result | None:
+def _sampled(tally: Tally, history: History) -> Result:
+    """End with the estimate from the samples."""
+    if not tally.request.goal.adaptive:
+        history = _halvings(tally)
+    record(tally, history)
+    diagonal = tally.diagonal() if tally.request.diagonal else None
+    depth = tally.quadrature.depth if tally.quadrature else 0
+    name = tally.sampler.name
+    return Result(history, name, tally.converged, diagonal, depth, *advise(tally))
+
+
+def _exact(request: Request, history: History) -> Result | None:
     """End with the exact answer, unless the products prove to be noisy."""
-    A = request.A
-    A.may_repeat = A.n < request.budget.left
-    if (found := exact_trace(request)) is None:
+    if (found := exact_trace(_before(request, request.A.n))) is None:
         return None
     estimate, diagonal = found
-    history[A.n_matvecs] = estimate
+    history[request.A.n_matvecs] = estimate
     converged = np.ones(len(estimate.trace), bool)
     return Result(history, "exact", converged, diagonal, 0, unchecked_noise(request))
 
 
-def _halvings(run: Run) -> History:
+def _halvings(tally: Tally) -> History:
     """Return the estimates from a half, a quarter, ... of a fixed budget's samples."""
-    sampler, spent = run.sampler, run.request.A.n_matvecs
-    overhead = min(run.overhead, spent)
-    sizes = (
-        (sampler.size >> j) // sampler.multiple * sampler.multiple
-        for j in range(_HALVINGS, 0, -1)
-    )
-    return {
-        overhead + (spent - overhead) * size // sampler.size: run.estimate(size)
-        for size in sizes
-        if size >= 2 * sampler.least_size
-    }
+    sampler, spent = tally.sampler, tally.request.A.n_matvecs
+    overhead, history = min(tally.overhead, spent), {}
+    for j in range(_HALVINGS, 0, -1):
+        size = (tally.size >> j) // sampler.multiple * sampler.multiple
+        if size >= 2 * sampler.least_size:
+            products = overhead + (spent - overhead) * size // tally.size
+            history[products] = replace(tally, size=size).estimate
+    return history

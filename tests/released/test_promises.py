@@ -21,7 +21,13 @@ MODELS = runpy.run_path(str(FOLDER / "models.py"))
 released = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 
 # "auto" gives the old default's results under an integer budget, and else its accuracy.
-CHANGED_DEFAULTS = {"HutchinsonTrace": {"*method='hutchinson'": "*method='auto'"}}
+# Nor does max_matvecs="auto" ever allow fewer products than the old default did.
+CHANGED_DEFAULTS = {
+    "HutchinsonTrace": {
+        "*method='hutchinson'": "*method='auto'",
+        "*max_matvecs=10000": "*max_matvecs='auto'",
+    }
+}
 
 
 def recorded(version, what):

@@ -104,6 +104,13 @@ def test_an_exact_answer_that_proves_noisy_leaves_the_budget_whole(n, method):
         assert fitted.n_matvecs_ <= budget
 
 
+@pytest.mark.parametrize("n", [31, 35, 40])
+def test_a_test_for_noise_never_overruns_the_budget(n):
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fitted = HutchinsonTrace(method="hutchinson", max_matvecs=n, random_state=0)
+        assert fitted.fit(np.cumsum, n=n).n_matvecs_ <= n
+
+
 # A shift does not make A semidefinite
 
 

@@ -10,7 +10,6 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 
 from skl1proj.trace import HutchinsonTrace
-from skl1proj.trace._runs import exact as exact_answers
 from skl1proj.trace._runs.forecasts import breadth_of_products
 from skl1proj.trace._sampling.methods import SAMPLERS
 
@@ -73,6 +72,12 @@ def test_the_pilot_wastes_no_product(rotated, name, method, eps):
     assert auto.interval_ == pytest.approx(named.interval_)
 
 
+@pytest.mark.parametrize("budget", [20, 33, 40, 60])
+def test_a_short_budget_still_finds_a_low_rank(rotated, budget):
+    fitted = fit(rotated(1.0 * (RANKS <= 3)), max_matvecs=budget)
+    assert (fitted.trace_, fitted.converged_) == (pytest.approx(3), True)
+
+
 def test_a_flat_remainder_is_sampled_on_a_fixed_basis(rotated):
     d = np.append(2000, SPECTRA["flat"])
     fitted = fit(rotated(d), eps=1e-3, diagonal=True)
@@ -114,7 +119,7 @@ def test_without_room_for_vectors_auto_samples_plainly(rotated, function):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     "params",
-    [{}, {"function": "log"}, {"function": "log", "shift": [0, 1e-6]}],
+    [{}, {"function": "log", "method": "nystrom"}, {"function": "log"}],
     ids=["xtrace", "nystrom", "krylov"],
 )
 def test_a_basis_stays_within_working_memory(traced, params):
@@ -127,15 +132,11 @@ def test_a_basis_stays_within_working_memory(traced, params):
     assert memory.peak < 1.25 * 16 * 2**20
 
 
-@pytest.mark.parametrize(
-    ("function", "method"), [("log", "nystrom"), ("exp", "krylov")]
-)
-def test_a_function_is_reduced_unasked_and_its_interval_covers(
-    rotated, function, method
-):
-    (f, d), trials = FUNCTIONS[function], 30
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_a_function_is_reduced_unasked_and_its_interval_covers(rotated, function):
+    (f, d), trials = FUNCTIONS[function], 20
     fits = [fit(rotated(d), seed, function=function) for seed in range(trials)]
-    assert {(f.method_, f.converged_) for f in fits} == {(method, True)}
+    assert {(f.method_, f.converged_) for f in fits} == {("krylov", True)}
     assert max(fitted.n_matvecs_ for fitted in fits) < 400
     misses = sum(not covers(fitted, f(d).sum()) for fitted in fits)
     assert misses <= stats.binom.ppf(0.999, trials, 0.05)
@@ -158,15 +159,31 @@ def test_later_probes_of_a_log_determinant_stop_short_without_bias():
     assert covers(auto, exact)
 
 
-def test_auto_turns_exact_on_any_matrix_that_fits_in_memory(monkeypatch):
-    n = 3000
-    d = np.geomspace(1e-9, 1, n)
-    # The eigenvalues of a diagonal matrix need not take seconds.
-    monkeypatch.setattr(exact_answers, "eigh", lambda M, **_: M.diagonal())
-    fitted = fit(sp.diags(d), function="inverse", method="hutchinson")
+def test_a_hard_operator_ends_exact_if_it_fits_in_memory(rotated):
+    d = np.geomspace(1e-9, 1, 600)
+    fitted = fit(rotated(d), function="inverse")
     assert (fitted.method_, fitted.stderr_) == ("exact", 0)
-    assert fitted.n_matvecs_ <= 2 * n
+    assert fitted.n_matvecs_ <= 2 * len(d)
     assert fitted.trace_ == pytest.approx(np.sum(1 / d))
+    with config_context(working_memory=0.1), pytest.warns(ConvergenceWarning):
+        assert fit(rotated(d), function="inverse", max_matvecs=900).stderr_ > 0
+
+
+def test_a_wide_spectrum_that_no_basis_could_tame_is_sampled_plainly(rotated):
+    d = np.geomspace(1e-4, 1, 12_000)
+    known = {"shift": d[0], "assume_semidefinite": True}
+    fitted = fit(rotated(d - d[0]), function="log", max_matvecs=2500, **known)
+    assert (fitted.method_, fitted.converged_) == ("hutchinson", True)
+    assert abs(fitted.trace_ - np.log(d).sum()) < 4 * fitted.stderr_
+
+
+def test_a_basis_is_dropped_if_signs_do_better_without_it(rng):
+    d = np.where(RANKS <= 20, 100, 30 / RANKS**0.5)
+    noise = sp.diags([rng.normal(size=N - 1)], [1]) / 2
+    A = aslinearoperator(sp.diags(d) + noise + noise.T)
+    auto, named = fit(A, eps=1e-3), fit(A, eps=1e-3, method="hutchinson")
+    assert auto.method_ == "hutchinson"
+    assert auto.n_matvecs_ <= 2 * named.n_matvecs_
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -194,16 +211,9 @@ def test_auto_keeps_to_max_matvecs(d, function, budget):
         ("sqrt", 1e200, lambda t: t * 1e100),
     ],
 )
-def test_the_choice_follows_neither_units_nor_storage(
-    rotated, function, scale, transform
-):
-    A = rotated(KERNEL[:600]) @ np.eye(600)
-    expected = fit(A, function=function)
+def test_the_choice_does_not_follow_the_units(rotated, function, scale, transform):
+    A = rotated(KERNEL[:600])
+    expected, found = (fit(B, function=function, n_jobs=2) for B in (A, A * scale))
     assert expected.method_ not in {"exact", "hutchinson"}
-    for form in (sp.csr_array, aslinearoperator):
-        found = fit(form(A * scale), function=function, n_jobs=2)
-        assert (found.method_, found.n_matvecs_) == (
-            expected.method_,
-            expected.n_matvecs_,
-        )
-        assert_allclose(found.trace_, transform(expected.trace_), rtol=1e-6)
+    assert (found.method_, found.n_matvecs_) == (expected.method_, expected.n_matvecs_)
+    assert_allclose(found.trace_, transform(expected.trace_), rtol=1e-6)

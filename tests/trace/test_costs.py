@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn import config_context
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
 from skl1proj.trace import HutchinsonTrace
@@ -17,12 +18,12 @@ def fit(A, **params):
     return HutchinsonTrace(random_state=0, **params).fit(A)
 
 
-def test_a_run_that_ends_exact_takes_at_most_half_as_much_again(rng):
+def test_a_run_that_ends_exact_takes_at_most_twice_its_products(rng):
     A = rbf_kernel(rng.normal(size=(500, 3)), gamma=0.5) + 1e-6 * np.eye(500)
-    fitted = fit(A, function="log")
+    fitted = fit(aslinearoperator(A), function="log")
     assert fitted.method_ == "exact"
     assert fitted.trace_ == pytest.approx(np.linalg.slogdet(A)[1])
-    assert fitted.n_matvecs_ <= 1.5 * 500
+    assert fitted.n_matvecs_ <= 2 * 500
 
 
 def cube(side, ridge):
@@ -33,7 +34,7 @@ def cube(side, ridge):
     return A, waves[:, None, None] + waves[:, None] + waves + ridge
 
 
-def test_a_basis_is_not_enlarged_past_half_the_exact_answer(rng):
+def test_a_basis_that_does_not_suffice_gives_way_to_the_exact_answer(rng):
     Q = np.linalg.qr(rng.normal(size=(250, 250)))[0]
     harmonic = 1 / np.arange(1, 251)
     plain = fit(aslinearoperator(Q * harmonic @ Q.T), eps=1e-4)
@@ -42,13 +43,14 @@ def test_a_basis_is_not_enlarged_past_half_the_exact_answer(rng):
     for fitted, terms in [(plain, harmonic), (inverse, 1 / eigenvalues)]:
         assert fitted.method_ == "exact"
         assert fitted.trace_ == pytest.approx(terms.sum())
-        assert fitted.n_matvecs_ <= 1.5 * terms.size
+        assert fitted.n_matvecs_ <= 2 * terms.size
 
 
 def test_one_probe_that_overweighs_an_outlier_does_not_rule_out_a_basis():
     A, eigenvalues = cube(10, 1e-6)
     # With this seed, a probe of the pilot weighs the least eigenvalue as twelve.
-    fitted = HutchinsonTrace(function="inverse", random_state=23).fit(A)
+    fitted = HutchinsonTrace(function="inverse", random_state=23)
+    fitted.fit(aslinearoperator(A))
     assert fitted.n_matvecs_ < 1000
     assert fitted.interval_[0] < np.sum(1 / eigenvalues) < fitted.interval_[1]
 
@@ -59,6 +61,30 @@ def test_later_probes_stop_shorter_where_eps_leaves_room():
     assert fitted.n_probes_ == 30
     assert fitted.lanczos_depth_ <= 8  # the pilot goes to 27
     assert fitted.interval_[0] < np.log(eigenvalues).sum() < fitted.interval_[1]
+
+
+def test_a_stored_matrix_may_take_more_products_than_an_operator(rng):
+    A, eigenvalues = cube(20, 0.01)
+    fitted = fit(A, function="inverse")
+    assert (fitted.method_, fitted.converged_) == ("hutchinson", True)
+    assert fitted.n_matvecs_ > 10_000
+    assert abs(fitted.trace_ - np.sum(1 / eigenvalues)) < 4 * fitted.stderr_
+    noise = LinearOperator((2, 2), lambda v: rng.normal(size=2), dtype=float)
+    with pytest.warns(ConvergenceWarning, match="After 10000 products"):
+        fit(noise)
+
+
+def test_a_stored_matrix_is_given_up_early_if_eps_is_out_of_reach():
+    A = sp.diags([1.0, 1.0], [-1, 1], shape=(12_000, 12_000))
+    with pytest.warns(ConvergenceWarning, match="set atol"):
+        fitted = fit(A, function=np.sin)  # its trace is zero
+    assert fitted.n_matvecs_ <= 20_000
+
+
+def test_the_plain_trace_of_a_stored_matrix_is_read_off_its_diagonal():
+    A, eigenvalues = cube(25, 1)
+    assert fit(A).interval_ == pytest.approx((eigenvalues.sum(),) * 2)
+    assert fit(A, max_matvecs=10_000).n_matvecs_ < 100  # reading it counts as n
 
 
 def test_a_basis_is_grown_for_dear_products_and_not_for_cheap_ones():

@@ -2,6 +2,7 @@ import gc
 import pickle
 import subprocess
 import sys
+import time
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -88,8 +89,8 @@ def test_auto_turns_exact_while_the_budget_still_allows():
 @pytest.mark.filterwarnings("error")
 def test_auto_stops_on_a_trace_that_is_zero_to_rounding():
     A = sp.diags([0.1, -0.1], [-1, 1], shape=(20_000, 20_000))
-    fitted = HutchinsonTrace(distribution="gaussian", random_state=0).fit(A)
-    assert fitted.n_matvecs_ == 30
+    fitted = HutchinsonTrace(distribution="gaussian", random_state=0)
+    assert fitted.fit(aslinearoperator(A)).n_probes_ == 30
     assert -1e-11 < fitted.interval_[0] <= 0 <= fitted.interval_[1] < 1e-11
 
 
@@ -190,6 +191,36 @@ def test_format_1_estimators_gain_a_shift_and_the_method_used():
         opened.__setstate__(state | {"_skl1proj_format": 1})
         assert vars(opened).keys() == vars(estimator).keys()
         assert getattr(opened, "method_", "exact") == "exact"
+
+
+def test_format_4_estimators_gain_verbose_and_the_ends_of_their_history():
+    stored = Path(__file__).parents[1] / "released" / "format4.pickle"
+    models = pickle.loads(stored.read_bytes())
+    for old in (models["trace"], models["trace_functions"]):
+        assert (old.verbose, old.max_matvecs) == (False, 10_000)
+        history = old.history_
+        assert_array_equal((history["low"][-1], history["high"][-1]), old.interval_)
+        assert_allclose(history["high"] - history["trace"], history["radius"])
+        plt.close(TraceConvergenceDisplay.from_estimator(old).figure_)
+
+
+def test_verbose_shows_each_stage_and_changes_nothing(capsys, rotated):
+    A = rotated(1000 * 0.8 ** np.arange(1000) + 1e-4)
+    quiet = HutchinsonTrace(function="log", random_state=0).fit(A)
+    assert capsys.readouterr() == ("", "")
+    loud = clone(quiet).set_params(verbose=True).fit(A)
+    out, shown = capsys.readouterr()
+    assert (out, loud.interval_) == ("", quiet.interval_)
+    assert "probes are at depth 8" in shown
+    assert "growing a basis" in shown
+    assert f"after {loud.n_matvecs_} products: {loud.trace_:.6g} +/-" in shown
+
+
+def test_verbose_speaks_during_a_long_step(capsys, monkeypatch):
+    seconds = iter(range(0, 10**9, 10**7))
+    monkeypatch.setattr(time, "monotonic", lambda: next(seconds))
+    HutchinsonTrace(100, verbose=True).fit(CHAIN)
+    assert capsys.readouterr().err.count("still at work") > 5
 
 
 def test_clones_fit_on_one_matrix_from_four_threads():

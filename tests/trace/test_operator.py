@@ -234,6 +234,33 @@ def test_a_transposed_operator_gives_its_trace(with_rmatvec, turn, n_matvecs):
     assert fit(turn(A), n_matvecs=n_matvecs).trace_ == pytest.approx(exact)
 
 
+def test_operators_made_of_matrices_get_whole_blocks():
+    widths = []
+
+    class Counted(LinearOperator):
+        def _matmat(self, V):
+            widths.append(V.shape[1])
+            return CLEAN @ V
+
+        def _adjoint(self):
+            return self
+
+    B = Counted(float, (N, N))
+    A = 2 * B.T @ aslinearoperator(np.eye(N)).T
+    assert fit(A, n_matvecs=20).trace_ == pytest.approx(
+        2 * fit(CLEAN, n_matvecs=20).trace_
+    )
+    assert widths == [1, 2, 17]  # the first three products are examined apart
+
+
+def test_a_type_error_in_the_users_product_is_not_hidden():
+    A = LinearOperator(
+        (N, N), lambda v: vars().get("absent")(v), rmatvec=np.negative, dtype=float
+    )
+    with pytest.raises(TypeError, match="not callable"):
+        fit(A, n_matvecs=20)
+
+
 def test_a_nan_deep_in_the_recurrence_is_an_error():
     calls = iter(range(100))
     with pytest.raises(ValueError, match="NaN or infinity"):

@@ -4,6 +4,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics.pairwise import rbf_kernel
 
 from skl1proj.trace import HutchinsonTrace, TraceConvergenceDisplay
 from skl1proj.trace._sampling.methods import SAMPLERS
@@ -94,6 +95,49 @@ def test_only_the_shift_that_is_too_hard_is_unconverged():
 def test_bad_shifts_are_refused(params, message):
     with pytest.raises(ValueError, match=message):
         fit(**params)
+
+
+@pytest.fixture
+def short_run(rng):
+    """Fit two functions of a kernel at two shifts, on too few products."""
+    K = rbf_kernel(rng.normal(size=(400, 3)), gamma=0.5)
+    shifts = np.array([1e-4, 1e-3])
+    with pytest.warns(ConvergenceWarning):
+        fitted = fit(
+            K,
+            n_matvecs=100,
+            function=["inverse", "log"],
+            shift=shifts,
+            assume_semidefinite=True,
+        )
+    x = np.linalg.eigvalsh(K) + shifts[:, None]
+    return fitted, np.array([1 / x, np.log(x)]).sum(axis=2)
+
+
+def test_an_interval_stays_within_what_the_shift_allows(short_run):
+    fitted, exact = short_run
+    low, high = fitted.interval_
+    assert np.all((low < exact) & (exact < high))
+    assert np.all((low[0] > 0) & (high[0] <= 400 / fitted.shift))
+    assert np.all(low[1] >= 400 * np.log(fitted.shift))
+
+
+def test_the_band_is_the_interval_and_each_function_has_a_panel(short_run):
+    fitted, exact = short_run
+    path = TraceConvergenceDisplay.from_estimator(fitted, exact=exact, against="shift")
+    plt.close(path.figure_)
+    for i, panel in enumerate(path.figure_.axes):
+        x, y = path.fill_between_[i].get_paths()[0].vertices.T
+        ends = [[end(y[x == s]) for s in fitted.shift] for end in (np.min, np.max)]
+        assert_array_equal(ends, np.array(fitted.interval_)[:, i])
+        assert panel.lines[:] == [path.line_[i], path.exact_line_[i]]
+    assert len(path.figure_.axes) == 2
+
+
+def test_too_many_diagonals_are_refused_before_any_product():
+    estimator = HutchinsonTrace(shift=np.arange(10_000.0), diagonal=True)
+    with pytest.raises(ValueError, match="75 GiB, over the limit.*fewer shifts"):
+        estimator.fit(pytest.fail, n=500_000)
 
 
 def test_the_display_draws_each_shift_or_the_path():

@@ -4,45 +4,60 @@ There are three kinds. A *stored* matrix, dense or sparse, shows its entries. A 
 array is multiplied chunk by chunk. A callable or a LinearOperator is a `BlackBox`.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 from skl1proj._checks.blocks import with_true_shapes
 from skl1proj._checks.data import check_data
 from skl1proj._checks.params import check_int
-from skl1proj._parallel import blocks
 from skl1proj._typing import REAL_TYPES, Array, Data, is_dask
 from skl1proj.trace._operators.black_box import BlackBox
-from skl1proj.trace._operators.operator import (
-    BLOCK_ENTRIES,
-    EPS,
-    Operator,
-    check_product,
-    double_type,
+from skl1proj.trace._operators.meter import EPS, Meter
+from skl1proj.trace._operators.operator import LEAST_WIDTH, Operator, double_type
+from skl1proj.trace._operators.products import (
+    DENSE_BATCH,
+    by_column,
+    dense_product,
+    linear_operator_product,
 )
+from skl1proj.trace._operators.symmetry import check_hermitian
 
 MAX_DIMENSION = 2**28
 """The longest vector: at 2 GiB each, the working set nears the package's limit."""
 
-_NO_METHOD = "'NoneType' object is not callable"  # from SciPy, for an absent product
 _SPARSE_WIDTH = 8  # narrow blocks stay in the cache
-_NARROW = 16  # columns; BLAS is faster with so narrow a factor on the left
-_CONVERTED_ENTRIES = BLOCK_ENTRIES / 8  # of a dense matrix at a time, to bound the copy
 
 
-def as_operator(A: Any, n: Any, n_jobs: int | None) -> Operator:
-    """Return the operator for any input of `fit`."""
+def as_operator(
+    A: Any,
+    n: Any,
+    n_jobs: int | None,
+    *,
+    hermitian: bool = False,
+    verbose: bool = False,
+) -> Operator:
+    """Return the operator for any input of `fit`.
+
+    If it has to be `hermitian`, a stored matrix is checked here. Any other operator is
+    checked on its first products.
+    """
     check_int("n", n, 1, MAX_DIMENSION, also=[None])
     operator = _wrap(A, n, n_jobs)
-    operator.resolution = max(map(_resolution, _types(A)), default=EPS)
-    if any(getattr(dtype, "kind", "") == "c" for dtype in _types(A)):
-        operator.itemsize = 16
-    return operator
+    resolution = max(map(_resolution, _types(A)), default=EPS)
+    is_complex = any(getattr(dtype, "kind", "") == "c" for dtype in _types(A))
+    M = operator.matrix
+    if hermitian and M is not None:
+        check_hermitian(M, resolution)
+        if not (sp.issparse(M) or is_complex) and M.flags.f_contiguous:
+            M = M.T  # the same matrix, in the order that is quickest to multiply
+        operator = replace(stored_operator(M, n_jobs), known_hermitian=True)
+    itemsize = 16 if is_complex else 8
+    meter = Meter(resolution=resolution, itemsize=itemsize, verbose=verbose)
+    return replace(operator, meter=meter)
 
 
 def _types(A: Any) -> list[Any]:
@@ -70,16 +85,18 @@ def _wrap(A: Any, n: int | None, n_jobs: int | None) -> Operator:
         _check_square(A.shape, n)
         if A.dtype.kind not in "biufc":
             raise ValueError(f"A must hold numbers; got type {A.dtype}. Use A.astype.")
-        return _DaskOperator(A)
+        A = with_true_shapes(A, "A")
+        product = partial(_lazy_product, A)  # Dask has its own threads
+        return _DaskOperator(product, A.shape[0], 1, batch=DENSE_BATCH, lazy=A)
     if hasattr(A, "matvec") and hasattr(A, "shape"):
         size = _check_square(A.shape, n)
-        return BlackBox(partial(_linear_operator_product, A), size, n_jobs)
+        return BlackBox(partial(linear_operator_product, A), size, n_jobs)
     if callable(A):
         if n is None:
             raise ValueError(
                 "A is a callable, so its dimension is unknown. Call fit(A, n=...)."
             )
-        return BlackBox(partial(_by_column, A), int(n), n_jobs)
+        return BlackBox(partial(by_column, A), int(n), n_jobs)
     _check_labels(A)
     A = _check_matrix(A)
     _check_square(A.shape, n)
@@ -91,8 +108,8 @@ def stored_operator(A: Data, n_jobs: int | None) -> Operator:
     size = A.shape[0]
     if sp.issparse(A):
         A = A.astype(double_type(A), copy=False)
-        return Operator(A.dot, size, n_jobs, matrix=A, width=_SPARSE_WIDTH)
-    return Operator(partial(_dense_product, A), size, n_jobs, matrix=A)
+        return Operator(A.dot, size, n_jobs, A, _SPARSE_WIDTH, batch=LEAST_WIDTH)
+    return Operator(dense_product(A, n_jobs), size, n_jobs, A, batch=DENSE_BATCH)
 
 
 def _check_square(shape: tuple[int, ...], n: int | None) -> int:
@@ -139,46 +156,35 @@ def _check_matrix(A: Any) -> Data:
     return A if sp.issparse(A) else np.asarray(A)
 
 
-def _dense_product(A: Array, V: Array) -> Array:
-    """Multiply in double precision, converting only a few rows of A at a time."""
-    if A.dtype == double_type(A) and A.flags.forc:
-        return (V.T @ A.T).T if V.shape[1] <= _NARROW else A @ V
-    rows = blocks(len(A), _CONVERTED_ENTRIES / len(A))
-    return np.vstack([A[s].astype(double_type(A)) @ V for s in rows])
-
-
-def _by_column(matvec: Callable[[Array], Any], V: Array) -> Array:
-    """Apply `matvec`, which may overwrite its argument or reuse its result."""
-    products = []
-    for v in V.T:
-        y = np.array(matvec(v.copy()))
-        products.append(check_product(y[:, 0] if y.shape == (len(v), 1) else y, v))
-    return np.stack(products, axis=1)
-
-
+@dataclass(frozen=True, eq=False)
 class _DaskOperator(Operator):
     """A Dask array, each chunk of which is multiplied where it lives."""
 
-    def __init__(self, A: Any) -> None:
-        super().__init__(self._product, A.shape[0], 1)  # Dask has its own threads
-        self.lazy = with_true_shapes(A, "A")
+    lazy: Any = None
 
-    def _product(self, V: Array) -> Array:
+    def multiply(self, V: Array) -> Array:
         import dask.array as da
 
-        A = self.lazy
-        parts = da.from_array(V, chunks=(A.chunks[1], -1), name=False)
-        meta = np.empty((0, 0, 0), np.result_type(A.dtype, V.dtype))
-        options = {"declared": A.dtype, "adjust_chunks": {"j": 1}, "meta": meta}
-        terms = da.blockwise(_chunk_product, "ijk", A, "ij", parts, "jk", **options)
-        if self.n_matvecs:
-            return terms.sum(axis=1).compute()
+        A, meter = self.lazy, self.meter
+        if self.n_matvecs:  # NumPy computes the lazy product, as it converts it
+            return super().multiply(V)
         # The first pass also learns what the chunks really hold.
         facts = A.map_blocks(_chunk_facts, chunks=(1, 2), meta=np.empty((0, 0)))
-        product, facts = da.compute(terms.sum(axis=1), facts)
-        self.largest_entry, resolution = facts.reshape(-1, 2).max(axis=0)
-        self.resolution = max(self.resolution, resolution)
-        return product
+        Y, facts = da.compute(_lazy_product(A, V), facts)
+        meter.largest_entry, resolution = facts.reshape(-1, 2).max(axis=0)
+        meter.resolution = max(meter.resolution, resolution)
+        meter.count(V.shape[1], Y.dtype)
+        return Y.astype(double_type(Y), copy=False)
+
+
+def _lazy_product(A: Any, V: Array) -> Any:
+    import dask.array as da
+
+    parts = da.from_array(V, chunks=(A.chunks[1], -1), name=False)
+    meta = np.empty((0, 0, 0), np.result_type(A.dtype, V.dtype))
+    options = {"declared": A.dtype, "adjust_chunks": {"j": 1}, "meta": meta}
+    terms = da.blockwise(_chunk_product, "ijk", A, "ij", parts, "jk", **options)
+    return terms.sum(axis=1)
 
 
 def _chunk_product(chunk: Any, V: Array, declared: np.dtype) -> Array:
@@ -199,56 +205,3 @@ def _chunk_facts(chunk: Any) -> Array:
     if values.dtype.kind in "biufc" and values.size:
         largest = float(abs(values.astype(double_type(values))).max())
     return np.array([[largest, _resolution(chunk.dtype)]])
-
-
-def _takes_blocks(A: Any, method: str = "matmat") -> bool:
-    """Tell whether an operator, and any that it is made of, multiplies whole blocks.
-
-    SciPy's fallback for matmat hands matvec columns of shape (n, 1), on which code as
-    plain as `d * v` goes wrong. Flat vectors are safe.
-    """
-    operands = A.args if isinstance(getattr(A, "args", None), tuple) else ()
-    if type(A).__name__ in {"_TransposedLinearOperator", "_AdjointLinearOperator"}:
-        return _takes_blocks(A.args[0], "rmatmat" if method == "matmat" else "matmat")
-    own = getattr(type(A), f"_{method}", None)
-    if (
-        own is LinearOperator._rmatmat
-        and type(A)._adjoint is not LinearOperator._adjoint
-    ):
-        return _takes_blocks(A.H)
-    return (
-        hasattr(A, method)
-        and own is not getattr(LinearOperator, f"_{method}")
-        and getattr(A, f"_CustomLinearOperator__{method}_impl", True) is not None
-        and all(
-            _takes_blocks(B, method) for B in operands if isinstance(B, LinearOperator)
-        )
-    )
-
-
-def _linear_operator_product(A: Any, V: Array) -> Array:
-    """Multiply by A, or else by its transpose, which has the same trace and diagonal.
-
-    `B.T` and `B.H` have only the latter if B lacks rmatvec.
-    """
-    for transposed in (False, True):
-        B = A.T if transposed else A
-        try:
-            if _takes_blocks(B):
-                Y = np.array(B.matmat(V.copy()))
-                # Some code, such as Ridge.predict, flattens a block of one column.
-                return Y[:, None] if Y.ndim == V.shape[1] == 1 else Y
-            return _by_column(B.matvec, V)
-        except ValueError as error:  # SciPy reports a wrong length as a failed reshape
-            raise ValueError(
-                f"A must map vectors of shape ({len(V)},) to that shape, but it "
-                f"failed: {error}"
-            ) from error
-        except (NotImplementedError, TypeError) as error:
-            missing = isinstance(error, NotImplementedError) or _NO_METHOD in str(error)
-            if not (missing and isinstance(A, LinearOperator)):
-                raise
-    raise ValueError(
-        "Neither A nor its transpose can multiply a vector. If A is built from B and "
-        "B.T, give B an rmatvec."
-    )

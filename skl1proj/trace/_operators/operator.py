@@ -1,13 +1,12 @@
 """One checked, counted interface to whatever can multiply a vector.
 
-The rest of the package sees A only as an `Operator`. It multiplies blocks of vectors in
-double precision, and counts the products against the budget. It also gathers what is
-known of A: bounds on its eigenvalues, and how accurate its products are.
+The rest of the package sees A only as an `Operator`. That is a set of frozen facts, and
+a `Meter` that counts the products. It multiplies blocks in double precision.
 """
 
 import math
-import threading
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +15,8 @@ import scipy.sparse as sp
 
 from skl1proj._parallel import blocks, run
 from skl1proj._typing import Array, Data
+from skl1proj.trace._operators.meter import EPS, Meter
 
-EPS = float(np.finfo(np.float64).eps)
 BLOCK_ENTRIES = 2**23
 """The most numbers in a block of vectors (64 MiB), unless four vectors hold more."""
 
@@ -30,87 +29,59 @@ NEGATIVE = 1e-6
 
 LEAST_WIDTH = 4  # vectors in a block, however long; a check of symmetry needs several
 _WIDTH = 512  # wide blocks share each pass over a dense or Dask matrix
-_BLOCK_SHARE = 1 / 16  # of the memory; sampling holds about five blocks at once
 _SURVEYED_ENTRIES = BLOCK_ENTRIES / 64  # at a time, so that they stay in the cache
 
 
+@dataclass(frozen=True, eq=False)
 class Operator:
-    """A square operator A that counts its products.
+    """A square operator A of dimension `n`, which counts its products."""
 
-    Attributes
-    ----------
-    n : int
-        The dimension.
-    matrix : array or None
-        The entries, if they are at hand.
-    width : int
-        The most vectors that go through A at once.
-    n_matvecs : int
-        The products so far.
-    precision : float
-        The relative accuracy of a product, from the type that it comes in.
-    largest_product : float
-        The largest entry of any checked product, a scale for rounding errors.
-    resolution : float
-        The relative accuracy of the entries, as the caller stores them.
-    norm : float
-        A lower bound on the largest eigenvalue's size, where one has been found.
-    inherited_error : float
-        The absolute error of the eigenvalues, if A derives from a larger operator.
-    semidefinite : bool
-        Whether the user has stated that A is positive semidefinite.
-    lower_bound : float
-        A lower bound on the eigenvalues that is known from elsewhere.
-    noisy : bool
-        Whether one vector has given two clearly different products.
-    may_be_noisy : bool
-        Whether A is either noisy or not symmetric, with no product left to tell which.
-    noise_level : float
-        The relative difference between products, if it is too small to call them noisy.
-    accepts_noise : bool
-        Whether the method in use is valid on noisy products.
-    may_repeat : bool
-        Whether the budget has a product to spare for a test of noise.
-    itemsize : int
-        The bytes in an entry of a product.
-    known_hermitian : bool
-        Whether Lanczos need not check the products for symmetry.
-    """
-
-    name = "A"
-    is_scaled = False
+    product: Callable[[Array], Any]
+    """It maps a block of vectors V to AV, unchecked and uncounted."""
+    n: int
+    n_jobs: int | None
+    matrix: Data = None
+    """The entries, if A is *stored*: an array, or a CSR matrix."""
+    most_width: int = _WIDTH
+    """The widest block that is of any use; see `width`."""
+    batch: int = 1
+    """How many vectors one pass over A multiplies in about the time of one."""
+    known_hermitian: bool = False
+    """Whether Lanczos need not check the products for symmetry."""
+    semidefinite: bool = False
+    """Whether the user has stated that A is positive semidefinite."""
+    lower_bound: float = -math.inf
+    """A lower bound on the eigenvalues that is known from elsewhere."""
+    inherited_error: float = 0.0
+    """The absolute error of the eigenvalues, if A derives from a larger operator."""
+    is_scaled: bool = False
     """Whether this is the user's matrix scaled to a unit diagonal."""
+    accepts_noise: bool = False
+    """Whether the method in use is valid on products that do not repeat."""
+    may_repeat: bool = True
+    """Whether the budget has a product to spare for a test of noise."""
+    name: str = "A"
+    meter: Meter = field(default_factory=Meter)
 
-    def __init__(
-        self,
-        multiply: Callable[[Array], Any],
-        n: int,
-        n_jobs: int | None,
-        *,
-        matrix: Data = None,
-        width: int = _WIDTH,
-    ) -> None:
-        self._multiply = multiply
-        self._lock = threading.Lock()
-        self.n = n
-        self.n_jobs = n_jobs
-        self.matrix = matrix
-        self.width = max(LEAST_WIDTH, min(width, BLOCK_ENTRIES // n))
-        self.n_matvecs = 0
-        self.precision = EPS
-        self.largest_product = self.norm = self.inherited_error = self.noise_level = 0.0
-        self.semidefinite = self.accepts_noise = False
-        self.noisy = self.may_be_noisy = False
-        self.may_repeat = True
-        self.lower_bound = -math.inf
-        self.resolution = EPS
-        self.itemsize = 8
-        self.known_hermitian = matrix is not None
+    @property
+    def n_matvecs(self) -> int:
+        """The products so far."""
+        return self.meter.n_matvecs
 
-    @cached_property
+    @property
+    def precision(self) -> float:
+        """The relative accuracy of a product."""
+        return self.meter.precision
+
+    @property
+    def width(self) -> int:
+        """The most vectors that go through A at once."""
+        return min(self.most_width, max(LEAST_WIDTH, BLOCK_ENTRIES // self.n))
+
+    @property
     def largest_entry(self) -> float:
         """The size of the largest entry. Without the entries, products estimate it."""
-        return self._survey[2]
+        return self.meter.largest_entry if self.matrix is None else self._survey[2]
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -145,29 +116,16 @@ class Operator:
         the largest entry. Larger multiples would refuse regular matrices, and smaller
         ones would give a singular matrix a finite log-determinant.
         """
-        stored = self.resolution * min(2 * norm, 4 * self.largest_entry)
-        return max(16 * EPS * norm, 2 * self.precision * norm, stored)
-
-    def narrow_blocks(self, memory: float) -> None:
-        """Narrow the blocks, if need be, to leave most of these bytes to a basis."""
-        fitting = _BLOCK_SHARE * memory / (8 * self.n)
-        self.width = max(LEAST_WIDTH, int(min(self.width, fitting)))
-
-    def record(self, products: int) -> None:
-        """Record products, from any thread."""
-        with self._lock:
-            self.n_matvecs += products
+        computed, resolution = max(16 * EPS, 2 * self.precision), self.meter.resolution
+        if 2 * resolution <= computed:  # this spares a pass over the entries
+            return computed * norm
+        return max(computed * norm, resolution * min(2 * norm, 4 * self.largest_entry))
 
     def multiply(self, V: Array) -> Array:
         """Return AV for one block, without checking that it is finite."""
         with np.errstate(over="ignore", invalid="ignore"):
-            Y = check_product(self._multiply(V), V)
-        self.record(V.shape[1])
-        with self._lock:
-            if Y.dtype.kind in "fc":
-                self.precision = max(self.precision, float(np.finfo(Y.dtype).eps))
-            if Y.dtype.kind == "c":
-                self.itemsize = 16
+            Y = check_product(self.product(V), V)
+        self.meter.count(V.shape[1], Y.dtype)
         return Y.astype(double_type(Y), copy=False)
 
     def __call__(self, V: Array) -> Array:
@@ -175,13 +133,18 @@ class Operator:
         Y = self.multiply(V)
         peak = float(np.abs(Y).max())
         self.check_finite(peak)
-        with self._lock:
-            self.largest_product = max(self.largest_product, peak)
+        self.meter.note_size(peak)
         return Y
+
+    def split(self, count: int, n_jobs: int | None) -> list[slice]:
+        """Cut `count` vectors into blocks for these threads, in whole batches."""
+        batch = min(self.batch, self.width)
+        parts = blocks(-(-count // batch), self.width // batch, n_jobs)
+        return [slice(s.start * batch, min(s.stop * batch, count)) for s in parts]
 
     def map(self, task: Callable[[int, int], Any], start: int, stop: int) -> list[Any]:
         """Call task(first, last) on the blocks of a range of vectors, on threads."""
-        parts = blocks(stop - start, self.width, self.n_jobs)
+        parts = self.split(stop - start, self.n_jobs)
         return run(lambda s: task(start + s.start, start + s.stop), parts, self.n_jobs)
 
     def times(self, V: Array) -> Array:
@@ -191,7 +154,7 @@ class Operator:
     def diagonal(self) -> Array | None:
         """Return the exact diagonal for n products, or None once they prove noisy."""
         if self.matrix is not None:
-            self.record(self.n)
+            self.meter.count(self.n)
             return self.matrix.diagonal().astype(double_type(self.matrix))
 
         def part(start: int, stop: int) -> Array:
@@ -199,7 +162,7 @@ class Operator:
 
         # Three products show whether A is noisy; see `black_box`.
         first = part(0, min(self.n, 3 if self.accepts_noise else self.width))
-        if self.noisy:
+        if self.meter.noise.is_found:
             return None
         rest = self.map(part, len(first), self.n) if len(first) < self.n else []
         return np.concatenate([first, *rest])
@@ -207,11 +170,11 @@ class Operator:
     def toarray(self) -> Array:
         """Return all the entries in a new array, at the price of n products."""
         if self.matrix is None:
-            self.largest_product = 0.0
+            self.meter.largest_product = 0.0  # from here on, products are entries
             A = np.hstack(self.map(self._columns, 0, self.n))
-            self.largest_entry = self.largest_product
+            self.meter.largest_entry = self.meter.largest_product
             return A
-        self.record(self.n)
+        self.meter.count(self.n)
         A = self.matrix.astype(double_type(self.matrix))
         return A.toarray() if sp.issparse(A) else A
 

@@ -7,6 +7,8 @@ With D the diagonal of B = A + shift I,
 This is Jacobi preconditioning. It needs the entries, and serves only one shift.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -24,7 +26,7 @@ low-rank matrix plus a ridge harder.
 def unit_diagonal(A: Operator, shift: float, memory: float) -> tuple[Operator, float]:
     """Return A + shift I scaled, and Σ log Dᵢᵢ; or else A itself and 0."""
     M = A.matrix
-    if M is None or not (sp.issparse(M) or 2 * A.n**2 * A.itemsize <= memory):
+    if M is None or not (sp.issparse(M) or 2 * A.n**2 * A.meter.itemsize <= memory):
         return A, 0.0
     diagonal = M.diagonal().real.astype(float) + shift
     if not 0 < diagonal.min() < diagonal.max() / _LEAST_DIAGONAL_RATIO:
@@ -41,11 +43,14 @@ def unit_diagonal(A: Operator, shift: float, memory: float) -> tuple[Operator, f
         B *= factors
         B *= factors[:, None]
         np.fill_diagonal(B, 1)
-    scaled = stored_operator(B, A.n_jobs)
-    scaled.is_scaled = True
-    scaled.resolution, scaled.itemsize = A.resolution, A.itemsize
     # A lower bound carries over. So do Gershgorin's discs for the similar matrix D⁻¹B.
     low = A.bounds[0] + shift
     radius = (abs(B) @ factors**-1 * factors).max() - 1
-    scaled.lower_bound = max(1 - radius, low / diagonal.max() if low > 0 else -np.inf)
+    scaled = replace(
+        stored_operator(B, A.n_jobs),
+        known_hermitian=True,
+        lower_bound=max(1 - radius, low / diagonal.max() if low > 0 else -np.inf),
+        is_scaled=True,
+        meter=A.meter,
+    )
     return scaled, float(np.log(diagonal).sum())

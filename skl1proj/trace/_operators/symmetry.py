@@ -4,13 +4,14 @@ No check uses one scale for the whole matrix. Beside a penalty of 1e12 on one di
 entry, that would pass any asymmetry in the others.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 import scipy.sparse as sp
 
 from skl1proj._parallel import blocks
 from skl1proj._typing import Array, Data
 from skl1proj.trace._operators.operator import (
-    BLOCK_ENTRIES,
     CLEAR_OF_ROUNDING,
     binary_scale,
     double_type,
@@ -19,7 +20,7 @@ from skl1proj.trace._operators.operator import (
 ASYMMETRY = 1e-4
 """The relative error that passes: it allows for float32 and for iterative solvers."""
 _USUAL_ROWS = 0.9  # the quantile that sets the scale; larger rows may hold penalties
-_CHECKED_ENTRIES = BLOCK_ENTRIES / 16  # at a time, to bound a dense check's copies
+_TILE = 192  # rows and columns: a tile and its mirror image fit the cache together
 
 
 def check_hermitian(A: Data, resolution: float) -> None:
@@ -30,7 +31,7 @@ def check_hermitian(A: Data, resolution: float) -> None:
     `resolution` is the relative accuracy of the entries.
     """
     n, dtype = A.shape[0], double_type(A)
-    parts = [] if sp.issparse(A) else blocks(n, _CHECKED_ENTRIES / n)
+    parts = [] if sp.issparse(A) else blocks(n, _TILE)
     sizes = A.diagonal().real.astype(float)
     if sizes.min() <= 0 and sp.issparse(A):
         sizes = abs(A).max(axis=1).toarray().ravel()
@@ -57,10 +58,11 @@ def check_hermitian(A: Data, resolution: float) -> None:
             gaps = (A - A.conj(copy=False).T).tocoo()
             check(gaps.row, gaps.col, abs(gaps.data))
             return
-        for s in parts:
-            gaps = abs(A[s, s.start :].astype(dtype) - A[s.start :, s].conj().T)
-            i, j = np.nonzero(gaps > ASYMMETRY * roots[s, None] * roots[s.start :])
-            check(i + s.start, j + s.start, gaps[i, j])
+        for s, t in combinations_with_replacement(parts, 2):
+            gaps = abs(np.subtract(A[s, t], A[t, s].conj().T, dtype=dtype))
+            if gaps.max() > ASYMMETRY * roots[s].min() * roots[t].min():
+                i, j = np.nonzero(gaps > ASYMMETRY * roots[s, None] * roots[t])
+                check(i + s.start, j + t.start, gaps[i, j])
 
 
 def asymmetry(V: Array, Y: Array, precision: float) -> tuple[Array, float]:

@@ -9,10 +9,14 @@ References
 Chen, "The Lanczos algorithm for matrix functions: a handbook for scientists", 2024.
 """
 
+from dataclasses import dataclass
+from typing import cast
+
 import numpy as np
 
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array
+from skl1proj.trace._operators.meter import Meter
 from skl1proj.trace._operators.operator import BLOCK_ENTRIES, LEAST_WIDTH, Operator
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.lanczos import Recurrence
@@ -20,26 +24,50 @@ from skl1proj.trace._sampling.methods import Hutchinson
 
 _WORKSPACE = 24  # the vectors that a thread needs, however narrow its block is
 _HELD_ENTRIES = 4 * BLOCK_ENTRIES  # for a block of probes; wider ones are no faster
+NAME = "function(A)"
 
 
-class FunctionOperator(Operator):
-    """The operator f(A), whose every product takes a recurrence of `depth` steps.
+@dataclass(frozen=True)
+class WholeVectors:
+    """The product with f(A), which takes a recurrence of `depth` steps.
 
     At most `vectors` vectors are held, if that is enough for one probe in each thread.
     """
 
-    name = "function(A)"
+    integrand: Integrand
+    depth: int
+    vectors: int
 
-    def __init__(self, integrand: Integrand, depth: int, vectors: int) -> None:
-        A = integrand.A
-        super().__init__(lambda V: self.all_outputs(V)[0], A.n, A.n_jobs)
-        self.integrand, self.depth, self.precision = integrand, depth, A.precision
-        room = vectors // n_threads(A.n_jobs) - _WORKSPACE
-        held = 4 + 3 * len(integrand)  # vectors for each probe, beside its basis
-        self.passes = 1 if depth + held <= room else 2
-        held += depth if self.passes == 1 else 0
+    @property
+    def _room(self) -> int:
+        return self.vectors // n_threads(self.integrand.A.n_jobs) - _WORKSPACE
+
+    @property
+    def _held(self) -> int:
+        """The vectors for each probe, beside its Lanczos basis."""
+        return 4 + 3 * len(self.integrand)
+
+    @property
+    def passes(self) -> int:
+        """How often each recurrence is run."""
+        return 1 if self.depth + self._held <= self._room else 2
+
+    @property
+    def cost(self) -> int:
+        """The products with A for each vector."""
+        return self.depth * self.passes
+
+    def operator(self, precision: float) -> Operator:
+        """Return the operator f(A), whose products have this relative accuracy."""
+        A, held = self.integrand.A, self._held + self.depth * (self.passes == 1)
         enough = max(LEAST_WIDTH, _HELD_ENTRIES // (held * A.n))
-        self.width = max(1, min(A.width, room // held, enough))
+        width = max(1, min(A.width, self._room // held, enough))
+        meter = Meter(precision=max(A.precision, precision))
+        return Operator(self, A.n, A.n_jobs, most_width=width, name=NAME, meter=meter)
+
+    def __call__(self, V: Array) -> Array:
+        """Return f(A + shift I)V for the first output."""
+        return self.all_outputs(V)[0]
 
     def all_outputs(self, V: Array) -> Array:
         """Return f(A + shift I)V for every output, of shape (n_outputs, n, width)."""
@@ -59,9 +87,7 @@ class FunctionOperator(Operator):
 class AllOutputs(Hutchinson):
     """Hutchinson's estimator from whole vectors f(A)v, for several outputs at once."""
 
-    A: FunctionOperator
-
     def block(self, start: int, stop: int) -> tuple[Array, ...]:
         V = self.probes(start, stop)
-        Y = self.A.all_outputs(V)
+        Y = cast(WholeVectors, self.A.product).all_outputs(V)
         return np.einsum("ik,oik->ok", V, Y), V, Y

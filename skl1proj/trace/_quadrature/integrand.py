@@ -12,12 +12,8 @@ from typing import Any
 import numpy as np
 
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import (
-    CLEAR_OF_ROUNDING,
-    EPS,
-    NEGATIVE,
-    Operator,
-)
+from skl1proj.trace._operators.meter import EPS
+from skl1proj.trace._operators.operator import CLEAR_OF_ROUNDING, NEGATIVE, Operator
 
 # An error advises a shift that puts the least eigenvalue at this many times the zero
 # threshold. Preconditioning can halve that eigenvalue, and rounding moves it too.
@@ -137,6 +133,8 @@ class Integrand:
     """It sets the size under which an eigenvalue counts as zero."""
     applied_shift: float = 0.0
     """The user's shift, if the operator already includes it. Only messages use it."""
+    norm: float = 0.0
+    """A lower bound on the size of A's largest eigenvalue, where one has been found."""
 
     def __len__(self) -> int:
         return len(self.functions) * len(self.shifts)
@@ -161,9 +159,25 @@ class Integrand:
         """For each output, whether its function is unbounded at zero."""
         return np.repeat([f.has_pole for f in self.functions], len(self.shifts))
 
+    @property
+    def limits(self) -> Array:
+        """The least and the most that f can be, of shape (2, n_outputs).
+
+        A named function is monotonic where it is finite, so it is extreme at the known
+        bounds of the spectrum. Nothing is known of a callable.
+        """
+        limits = np.tile([[-np.inf], [np.inf]], len(self))
+        for output, (name, pole) in enumerate(
+            zip(self.names, self.negated_shifts, strict=True)
+        ):
+            ends = np.array(self.A.bounds) - pole
+            if name in {"exp", "sqrt"} or (name and ends[0] > 0):
+                limits[:, output] = np.sort(FUNCTIONS[name](ends))
+        return limits
+
     def __call__(self, eigenvalues: Array) -> Array:
         """Return the values at these eigenvalues, or say why there are none."""
-        norm = max(abs(eigenvalues).max(), self.A.norm)
+        norm = max(abs(eigenvalues).max(), self.norm)
         zero = self.A.zero_threshold(norm)
         rounding = max(NEGATIVE * norm, zero)
         if self.A.semidefinite and eigenvalues.min() < -rounding:
@@ -228,7 +242,7 @@ def _precision_advice(A: Operator) -> str:
     """Say what would let smaller eigenvalues be told from zero."""
     if A.precision > EPS:
         return " A's products are rounded to low precision: compute them in float64."
-    if A.resolution > EPS:
+    if A.meter.resolution > EPS:
         return " If A's entries are exact, convert it to float64."
     if A.matrix is not None:
         sizes = abs(A.matrix.diagonal())

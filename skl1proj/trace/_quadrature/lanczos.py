@@ -24,7 +24,8 @@ from skl1proj.trace._kernels.lanczos import (
     sparse_step,
     subtract_and_square,
 )
-from skl1proj.trace._operators.operator import EPS, ROUNDINGS, Operator, binary_scale
+from skl1proj.trace._operators.meter import EPS
+from skl1proj.trace._operators.operator import ROUNDINGS, Operator, binary_scale
 from skl1proj.trace._operators.symmetry import check_hermitian_products
 from skl1proj.trace._quadrature.rules import GaussRules
 
@@ -127,7 +128,7 @@ class Recurrence:
         factors = np.stack([self.deferred, inverse / self.unit, back])
         w, v = _flat(self.previous), _flat(self.current)
         sparse_step(M.indptr, M.indices, M.data, factors, w, v, sums)
-        self.A.record(self.width)
+        self.A.meter.count(self.width)
         old, dots, new = sums
         share = dots * _reciprocal(old)
         squares = new - share * dots  # Pythagoras: accurate unless it cancels

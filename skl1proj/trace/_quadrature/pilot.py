@@ -6,7 +6,7 @@ far the quadrature is from its limit. Nothing here knows which function is wante
 
 from collections.abc import Callable
 
-from skl1proj._parallel import blocks, n_threads, run
+from skl1proj._parallel import n_threads, run
 from skl1proj._typing import Array
 from skl1proj.trace._operators.operator import Operator
 from skl1proj.trace._quadrature.lanczos import MOST_DEPTH, Recurrence
@@ -18,8 +18,6 @@ DEPTHS = [d for j in range(99) if (d := round(4 * 2 ** (j / 4))) <= MOST_DEPTH]
 LEAST_DEPTH = DEPTHS[4]
 """The first depth with enough rungs below it to judge the error."""
 
-_PROBES_PER_THREAD = 8  # a pass over a stored matrix takes about as long for fewer
-
 
 class Pilot:
     """The recurrences of `count` probes, given by `vectors(start, stop)`."""
@@ -28,13 +26,10 @@ class Pilot:
         self, A: Operator, vectors: Callable[[int, int], Array], count: int
     ) -> None:
         # Without the entries, the check of symmetry needs two probes in each block.
-        most_threads = (
-            count // 2 if A.matrix is None else -(-count // _PROBES_PER_THREAD)
-        )
-        self._threads = min(n_threads(A.n_jobs), most_threads)
+        self._threads = min(n_threads(A.n_jobs), count // 2)
         self._blocks = run(
             lambda s: Recurrence(A, vectors(s.start, s.stop)),
-            blocks(count, A.width, self._threads),
+            A.split(count, self._threads),
             self._threads,
         )
 

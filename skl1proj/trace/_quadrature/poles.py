@@ -6,10 +6,10 @@ probe is orthogonal to the null vector of two equal rows half the time.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from skl1proj.trace._quadrature.assessment import Assessment
 from skl1proj.trace._quadrature.lanczos import MOST_DEPTH, Recurrence
 from skl1proj.trace._quadrature.pilot import DEPTHS
 from skl1proj.trace._quadrature.reductions import Reduction
@@ -21,7 +21,23 @@ from skl1proj.trace._quadrature.unseen import Bounds, enclose, least_weight
 _FIRST_LOOK, _LOOK_EVERY = 0.9, 1 / 12
 
 
-def plan_search(
+def rule_out_pole(found: Assessment, products: int, adaptive: bool) -> Bounds:
+    """Tighten the bounds on the spectrum to exclude a pole, if the products allow."""
+    reduction, bounds = found.reduction, found.bounds
+    count, depths = _plan(found.rules, reduction, products, adaptive)
+    first = 2 * reduction.operator.n  # past the number of any vector of the basis
+    lanczos = Recurrence(reduction.operator, reduction.sketch(first, first + count))
+    for depth in depths:
+        rules = lanczos.advance(depth).rules()
+        reduction.integrand(np.array(rules.ends))  # refuses a singular matrix
+        bounds = enclose(rules, reduction.integrand, bounds)
+        is_open = found.with_unseen(bounds, found.later_probes).is_open
+        if lanczos.ended or not is_open.any():
+            break
+    return bounds
+
+
+def _plan(
     rules: GaussRules, reduction: Reduction, products: int, adaptive: bool
 ) -> tuple[int, list[int]]:
     """Return how many probes to send, and the depths at which to look.
@@ -35,27 +51,7 @@ def plan_search(
         if needed <= products:
             most, stride = min(products, MOST_DEPTH), math.ceil(needed * _LOOK_EVERY)
             return 1, [*range(int(needed * _FIRST_LOOK), most, stride), most]
-        products //= 2
-    return 2, [depth for depth in DEPTHS if rules.depth < depth <= products // 2]
-
-
-def search(
-    reduction: Reduction,
-    count: int,
-    depths: list[int],
-    is_enough: Callable[[Bounds], bool],
-) -> Bounds:
-    """Tighten the bounds on the spectrum until they are enough, or the depths end."""
-    integrand, bounds = reduction.integrand, reduction.bounds
-    first = 2 * reduction.operator.n  # past the number of any vector of the basis
-    lanczos = Recurrence(reduction.operator, reduction.sketch(first, first + count))
-    for depth in depths:
-        rules = lanczos.advance(depth).rules()
-        integrand(np.array(rules.ends))  # refuses a singular matrix
-        bounds = enclose(rules, integrand, bounds)
-        if lanczos.ended or is_enough(bounds):
-            break
-    return bounds
+    return 2, [depth for depth in DEPTHS if rules.depth < depth <= products // 4]
 
 
 def _depth_for_one_probe(rules: GaussRules, reduction: Reduction) -> float:

@@ -20,7 +20,8 @@ from scipy.linalg import eigh
 
 from skl1proj._checks.params import check_output_size
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import EPS, ROUNDINGS, Operator, binary_scale
+from skl1proj.trace._operators.meter import EPS
+from skl1proj.trace._operators.operator import ROUNDINGS, Operator, binary_scale
 from skl1proj.trace._operators.symmetry import check_hermitian_products
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.jumps import find_jumps
@@ -29,16 +30,29 @@ from skl1proj.trace._sampling.interval import remaining_change
 from skl1proj.trace._sampling.methods import Hutchinson, adjoint, at_mean_length
 from skl1proj.trace._sampling.probes import Probes
 
+BLOCK = 4
+"""The least vectors in a step of block Lanczos. Narrow blocks save products."""
+
+OUTLYING = 100
+"""An eigenvalue this many times most of the others makes recurrences long."""
+
+SAMPLES_WITH_BASIS = 8
+"""The first round. Each takes a recurrence; `critical_value` allows for so few."""
+
 _LEAST_WIDTH = 32  # probes in a block, which share each pass over the basis
 
 
 class Reduction:
-    """tr f(A) as `offset` plus the trace of `integrand` of `operator`. Here, A itself.
+    """tr f(A) as `offset` plus the trace of `integrand` of `operator`.
+
+    At rank 0, those are nothing, f and A itself.
 
     Attributes
     ----------
     rank : int
         The products spent on the reduction, each of which gave it one vector.
+    block : int
+        The rank grows in steps of this many vectors.
     bias, unseen : ndarray
         The error of `offset`, as `quadrature` and `unseen` are in `ErrorBudget`.
     bounds : tuple of float
@@ -47,13 +61,7 @@ class Reduction:
         Whether it is clear, even before any probe, that the rank should grow.
     """
 
-    name = "hutchinson"
-    first_round = Hutchinson.first_round
-    """The samples taken before an adaptive run may stop.
-
-    More give a surer spread, at a whole recurrence each. A run with a basis takes
-    fewer, and `critical_value` widens its interval to match.
-    """
+    name: str
     growth = 2.0
     """The factor by which an adaptive run raises the rank.
 
@@ -62,18 +70,25 @@ class Reduction:
     copies = 0
     """The most vectors held at once, for each unit of rank."""
 
-    def __init__(self, integrand: Integrand, probes: Probes) -> None:
+    def __init__(
+        self, integrand: Integrand, probes: Probes, block: int = BLOCK
+    ) -> None:
         self.A = self.operator = integrand.A
         self.target = self.integrand = integrand
         self.probes, self.sketch = probes, probes.for_sketch()
-        self.rank = 0
+        self.rank, self.block = 0, block
         self.offset = self.bias = np.zeros(len(integrand))
         self.unseen = np.zeros((2, len(integrand)))
         self.bounds = self.A.bounds
         self.leaves_outliers = False
 
+    @property
+    def first_round(self) -> int:
+        """The samples taken before an adaptive run may stop."""
+        return SAMPLES_WITH_BASIS if self.rank else Hutchinson.first_round
+
     def extend(self, rank: int) -> None:
-        """Bring the rank up to `rank`, which is a multiple of `BLOCK`."""
+        """Bring the rank up to `rank`, which is a multiple of `block`."""
         remedy = "Lower n_matvecs, or use method='hutchinson', which stores none."
         check_output_size((self.A.n, rank), np.float64, remedy)
         self.grow(rank)
@@ -93,22 +108,22 @@ class Reduction:
 
     def _derive(self, multiply: Callable[[Array], Array], norm: float) -> None:
         """Set `operator`. Its products keep the rounding errors of A's."""
-        A = self.A
-        A.norm = max(A.norm, norm)
+        A, norm = self.A, max(self.target.norm, norm)
+        self.target = self.integrand = replace(self.target, norm=norm)
         self.operator = Operator(
-            multiply, A.n, A.n_jobs, width=max(A.width, _LEAST_WIDTH)
+            multiply,
+            A.n,
+            A.n_jobs,
+            most_width=max(A.width, _LEAST_WIDTH),
+            batch=A.batch,
+            known_hermitian=True,
+            inherited_error=4 * A.precision * norm,
         )
-        self.operator.known_hermitian = True
-        self.operator.inherited_error = 4 * A.precision * A.norm
 
 
-BLOCK = 4
-"""The vectors in a step of block Lanczos. Narrow blocks need the fewest products."""
-
-OUTLYING = 1000
-"""An eigenvalue this many times most of the others is clearly worth removing."""
-
-_STEEP = 100  # the top of a spectrum over its median, at which recurrences get long
+# The depth goes as the root of a spectrum's top over its median. Basis and probes take
+# the fewest products together when the rank is about this many times that root.
+_RANK_PER_ROOT = 16
 # Block Lanczos runs ahead of the vectors that it deflates, by this share of its blocks
 # and at least this many. More makes the offset more accurate, and deflates less.
 _AHEAD_SHARE, _LEAST_AHEAD = 0.25, 4
@@ -128,34 +143,37 @@ class Krylov(Reduction):
     """
 
     name = "krylov"
-    first_round = 8
     growth = 1.5
     copies = 3
-    count = BLOCK
-    """The random vectors that it starts from, for its role as `Evidence`."""
+
+    @property
+    def count(self) -> int:
+        """The random vectors that it starts from, for its role as `Evidence`."""
+        return self.block
 
     def grow(self, rank: int) -> None:
         self._lanczos(rank)
-        ahead = max(_LEAST_AHEAD, int(_AHEAD_SHARE * (rank // BLOCK)))
-        self.cut = cut = rank - ahead * BLOCK
+        b = self.block
+        ahead = max(_LEAST_AHEAD, int(_AHEAD_SHARE * (rank // b)))
+        self.cut = cut = rank - ahead * b
         T = self.T[:rank, :rank]
         self.nodes, vectors = np.linalg.eigh(T)
-        self.starts = vectors[:BLOCK]
+        self.starts = vectors[:b]
         self.residuals = self.T[rank:, :rank] @ vectors
 
         # M = A - (the entries of T in Q's rows and columns). Rounding leaks into Q, so
         # Q is given an eigenvalue inside M's spectrum, where a leak cannot grow.
-        entries = self.T[: cut + BLOCK, : cut + BLOCK].copy()
+        entries = self.T[: cut + b, : cut + b].copy()
         entries[cut:, cut:] = 0
         entries[range(cut), range(cut)] -= T[cut, cut].real
-        rows, A = self.basis[: cut + BLOCK], self.A
+        rows, A = self.basis[: cut + b], self.A
         self._derive(
             lambda V: A.multiply(V) - _combine(rows, entries @ _inner(rows, V)),
             abs(self.nodes).max(),
         )
 
         def offset(blocks: float) -> Array:
-            part = T[: cut + round(blocks) * BLOCK, : cut + round(blocks) * BLOCK]
+            part = T[: cut + round(blocks) * b, : cut + round(blocks) * b]
             whole = self.nodes if len(part) == rank else np.linalg.eigvalsh(part)
             rest = np.linalg.eigvalsh(part[cut:, cut:])
             return self.target(whole).sum(axis=1) - self.target(rest).sum(axis=1)
@@ -166,22 +184,23 @@ class Krylov(Reduction):
         values, moved = self.target(self.nodes), self.target(self.nodes + rounding)
         self.bias += (abs(moved - values) + ROUNDINGS * EPS * abs(values)).sum(axis=1)
         # One block couples Q to the rest, so by interlacing it changes a count of
-        # eigenvalues by at most BLOCK, in A and in T alike.
+        # eigenvalues by at most its width, in A and in T alike.
         rest = np.linalg.eigvalsh(T[cut:, cut:])
         for jump in find_jumps(self.target, rest[0], rest[-1]):
-            self.bias[jump.output] += 2 * BLOCK * abs(jump.height)
+            self.bias[jump.output] += 2 * b * abs(jump.height)
         self.unseen = unseen_effect(self, self.target, A.bounds, self._effect_at)
         self.bounds = enclose(self, self.target, A.bounds)
 
         weights = np.cumsum(np.sum(abs(self.starts) ** 2, axis=0))
         median = self.nodes[np.searchsorted(weights, weights[-1] / 2)]
         median, top = (x - self.target.negated_shifts for x in (median, rest[-1]))
-        steep = self.target.has_pole & (top > _STEEP * median) & (median > 0)
+        balanced = (rank / _RANK_PER_ROOT) ** 2
+        steep = self.target.has_pole & (top > balanced * median) & (median > 0)
         self.leaves_outliers = bool(steep.any() or np.isinf(self.unseen).any())
 
     def _lanczos(self, rank: int) -> None:
         """Extend T, and the basis, whose vectors are rows and one block further on."""
-        A, b = self.A, BLOCK
+        A, b = self.A, self.block
         if self.rank == 0:
             self.basis = np.linalg.qr(self.sketch(0, b))[0].T
             self.T = np.zeros((b, b))
@@ -207,13 +226,17 @@ class Krylov(Reduction):
     def _next_block(self, Y: Array, known: int) -> Array:
         """Orthonormalise Y against the first `known` vectors of the basis."""
         rows = self.basis[:known]
-        recent = rows[-2 * BLOCK :]  # but for rounding, Y has no part in the others
+        recent = rows[
+            -2 * self.block :
+        ]  # but for rounding, Y has no part in the others
         W, sizes, _ = np.linalg.svd(
             Y - recent.T @ _inner(recent, Y), full_matrices=False
         )
         spent = sizes <= EPS  # the Krylov space is used up, so start a new one
         if spent.any():
-            W[:, spent] = self.sketch(known, known + BLOCK)[:, spent] / len(W) ** 0.5
+            W[:, spent] = (
+                self.sketch(known, known + self.block)[:, spent] / len(W) ** 0.5
+            )
         for _ in range(3):  # a pass is repeated only if it cancelled much
             W, R = np.linalg.qr(W - _combine(rows, _inner(rows, W)))
             if np.linalg.svd(R, compute_uv=False)[-1] > 0.5:
@@ -221,10 +244,14 @@ class Krylov(Reduction):
         return W
 
     def vectors(self, start: int, stop: int) -> Array:
+        if not self.rank:
+            return self.probes(start, stop)
         V, rows = self.probes(start, stop), self.basis[: self.cut]
         return V - _combine(rows, _inner(rows, V))
 
     def values(self, forms: Array, squares: Array) -> Array:
+        if not self.rank:
+            return forms
         return at_mean_length(forms, squares, self.A.n - self.cut)
 
     @property
@@ -242,7 +269,7 @@ class Krylov(Reduction):
         least = EPS * binary_scale(self.nodes)
         for gap in np.where(abs(gaps) < least, least, gaps):
             C = adjoint(self.residuals) / gap[:, None]
-            unit = np.linalg.qr(np.vstack([C, np.eye(BLOCK)]))[0][:-BLOCK]
+            unit = np.linalg.qr(np.vstack([C, np.eye(self.block)]))[0][: -self.block]
             weights.append(np.linalg.norm(self.starts @ unit, 2) ** 2)
         return self.A.n * np.array(weights)
 
@@ -253,7 +280,7 @@ class Krylov(Reduction):
         """
         x = np.array([point, np.clip(point, *self.ends)])
         far, near = self.target.explore(x).T
-        return BLOCK * np.nan_to_num(abs(far - near), nan=np.inf, posinf=np.inf)
+        return self.block * np.nan_to_num(abs(far - near), nan=np.inf, posinf=np.inf)
 
 
 class Nystrom(Reduction):
@@ -268,7 +295,6 @@ class Nystrom(Reduction):
     """
 
     name = "nystrom"
-    first_round = 8
     copies = 5
     Y: Array
 

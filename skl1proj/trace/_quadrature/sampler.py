@@ -11,12 +11,14 @@ Ubaru, Chen and Saad, "Fast estimation of tr(f(A)) via stochastic Lanczos quadra
 2017.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from skl1proj._typing import Array
-from skl1proj.trace._operators.operator import EPS, ROUNDINGS, Operator, binary_scale
+from skl1proj.trace._operators.meter import EPS
+from skl1proj.trace._operators.operator import ROUNDINGS, Operator, binary_scale
 from skl1proj.trace._quadrature.integrand import Integrand
 from skl1proj.trace._quadrature.jumps import (
     Jump,
@@ -27,7 +29,7 @@ from skl1proj.trace._quadrature.jumps import (
 from skl1proj.trace._quadrature.lanczos import Recurrence
 from skl1proj.trace._quadrature.reductions import Reduction
 from skl1proj.trace._quadrature.rules import GaussRules, pad
-from skl1proj.trace._quadrature.unseen import Bounds, open_sides, unseen_in_rules
+from skl1proj.trace._quadrature.unseen import Bounds, open_sides
 from skl1proj.trace._sampling.errors import PILOT_STDERRS
 from skl1proj.trace._sampling.interval import Samples, remaining_change, standard_error
 from skl1proj.trace._sampling.methods import Hutchinson
@@ -90,7 +92,7 @@ class DepthError(NamedTuple):
     """The pilot's values, with the jumps treated apart."""
 
 
-def depth_error(rungs: list[Rung], integrand: Integrand) -> DepthError:
+def depth_error(rungs: Sequence[Rung], integrand: Integrand) -> DepthError:
     """Judge the last of these rungs, from the four below it."""
     now, outputs = rungs[-1], len(integrand)
     jumps = find_jumps(integrand, *now.rules.ends)
@@ -132,7 +134,7 @@ def _refuse_if_singular(exact: GaussRules, integrand: Integrand) -> None:
         integrand(poles[singular])  # raises the error
 
 
-def rounding_error(rungs: list[Rung], integrand: Integrand, A: Operator) -> Array:
+def rounding_error(rungs: Sequence[Rung], integrand: Integrand, A: Operator) -> Array:
     """Return the error from rounding in the sums, and in the nodes.
 
     The nodes matter where f is small but its slope is not, as for log near 1. Their
@@ -158,30 +160,21 @@ class Shortcut(NamedTuple):
     gain: Array
     error: Array
     """How far the gain may be off, since only the pilot measures it."""
-    unseen: Array
-    """The effect of unseen eigenvalues, which now rests on the pilot alone."""
 
 
 def find_shortcut(
-    rungs: list[Rung],
-    integrand: Integrand,
-    bounds: Bounds,
-    allowed_error: Array,
-    allowed_unseen: Array,
+    rungs: Sequence[Rung], integrand: Integrand, bounds: Bounds, allowed: Array
 ) -> Shortcut | None:
-    """Return the shallowest shortcut whose errors are acceptable, if there is one."""
+    """Return the shallowest shortcut whose error is allowed, if there is one."""
     last = rungs[-1]
-    unseen = unseen_in_rules(last.rules, integrand, bounds)
-    if not (unseen <= allowed_unseen).all():
-        return None
     for rung in rungs[:-1]:
         gains = last.forms - rung.forms
         error = PILOT_STDERRS * np.array(
             [standard_error(Samples(row)) for row in gains]
         )
-        is_close = (error <= allowed_error).all()
+        is_close = (error <= allowed).all()
         if is_close and not open_sides(rung.rules, integrand, bounds).any():
-            return Shortcut(rung.rules.depth, gains.mean(axis=1), error, unseen)
+            return Shortcut(rung.rules.depth, gains.mean(axis=1), error)
     return None
 
 
@@ -199,7 +192,8 @@ class Quadrature(Hutchinson):
         shortcut: Shortcut | None,
     ) -> None:
         super().__init__(reduction.operator, reduction.probes)
-        self.name, self.first_round = reduction.name, reduction.first_round
+        self.name = reduction.name if reduction.rank else Hutchinson.name
+        self.first_round = reduction.first_round
         self.reduction, self.jumps = reduction, error.jumps
         self.depth = shortcut.depth if shortcut else pilot.depth
         self.gain = shortcut.gain if shortcut else np.zeros(1)

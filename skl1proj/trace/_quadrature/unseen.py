@@ -47,7 +47,9 @@ _ROUNDS = 15  # each is 16 times as fine as the last, so these reach the last di
 class Evidence(Protocol):
     """What Lanczos from `count` random vectors has learnt of a spectrum."""
 
-    count: int
+    @property
+    def count(self) -> int:
+        """The number of those vectors."""
 
     @property
     def ends(self) -> Bounds:
@@ -154,7 +156,7 @@ def _radau_gap(
 
 def _zero_threshold(evidence: Evidence, integrand: Integrand) -> float:
     lowest, highest = evidence.ends
-    return integrand.A.zero_threshold(max(-lowest, highest, integrand.A.norm))
+    return integrand.A.zero_threshold(max(-lowest, highest, integrand.norm))
 
 
 def _edge(evidence: Evidence, end: float, size: float) -> float:

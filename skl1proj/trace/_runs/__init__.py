@@ -1,1 +1,1 @@
-"""The state of a fit, which offers steps to the policy, prices them, and takes them."""
+"""The control of a fit: its two loops, and the rules that they follow."""

@@ -51,6 +51,8 @@ class TraceEstimate(NamedTuple):
     errors: ErrorBudget = ErrorBudget()
     sampling_stderr: Any = 0.0
     n_probes: int = 0
+    limits: Any = (-np.inf, np.inf)
+    """The least and the most that a real trace is known to be, without any probe."""
 
     @property
     def bias(self) -> Array:
@@ -73,14 +75,23 @@ class TraceEstimate(NamedTuple):
 
     @property
     def radius(self) -> Array:
-        """The longer arm of the interval."""
+        """The longer arm of the interval, before it is cut to the `limits`."""
         return self.errors.sampling + self.bias.max(axis=0)
 
     @property
     def interval(self) -> Array:
-        """The low and high ends; for a complex trace, the corners of a square."""
+        """The low and high ends; for a complex trace, the corners of a square.
+
+        The ends stay within the `limits`, unless the estimate itself does not, or
+        the limits are only a rounding apart.
+        """
+        trace, rounding = self.trace, self.errors.rounding
         arms = (self.errors.sampling + self.bias) * [[-1], [1]]
-        ends = arms.astype(self.trace.dtype)
+        ends = arms.astype(trace.dtype)
         if ends.dtype.kind == "c":
             ends.imag = arms
-        return self.trace + ends
+            return trace + ends
+        least, most = self.limits
+        low = np.minimum(least, np.minimum(trace, most) - rounding)
+        high = np.maximum(most, np.maximum(trace, least) + rounding)
+        return np.clip(trace + ends, low, high)

@@ -22,9 +22,9 @@ from scipy.linalg import qr
 from skl1proj._checks.params import check_output_size
 from skl1proj._parallel import blocks, n_threads
 from skl1proj._typing import Array
+from skl1proj.trace._operators.meter import EPS
 from skl1proj.trace._operators.operator import (
     CLEAR_OF_ROUNDING,
-    EPS,
     NEGATIVE,
     Operator,
     binary_scale,
@@ -189,6 +189,8 @@ class XTrace(_Deflation):
     """Hutch++ in which each probe in turn is left out of the sketch, to test it."""
 
     name = "xtrace"
+    copies = 5
+    """The most vectors that it holds at once, for each product."""
     least_size = 8
     first_round = 32
     multiple = 2

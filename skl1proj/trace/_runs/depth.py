@@ -5,7 +5,7 @@ It stops early if the budget ends, or if a basis or the exact answer looks quick
 
 import math
 
-from skl1proj.trace._operators.operator import BLOCK_ENTRIES
+from skl1proj.trace._operators.operator import BLOCK_ENTRIES, LEAST_WIDTH
 from skl1proj.trace._quadrature.assessment import Assessment, assess
 from skl1proj.trace._quadrature.function_operator import WholeVectors
 from skl1proj.trace._quadrature.pilot import DEPTHS, LEAST_DEPTH, Pilot
@@ -66,7 +66,9 @@ def _pilot_size(request: Request, reduction: Reduction) -> int:
     most = _FEW_PROBES if request.whole_vectors else _MOST_PROBES
     fitting = max(BLOCK_ENTRIES // request.A.n, _FEW_PROBES)
     affordable = min(left // _PILOT_DEPTH, math.isqrt(left) // _ROOT_SHARE)
-    return max(2, min(affordable, most, fitting))
+    size = max(2, min(affordable, most, fitting))
+    # A sparse matrix multiplies four vectors at a time, so an odd one costs as many.
+    return size if size < 2 * LEAST_WIDTH else size - size % LEAST_WIDTH
 
 
 def _may_go_deeper(request: Request, found: Assessment, funds: int) -> bool:

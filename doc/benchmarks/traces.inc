@@ -44,19 +44,30 @@ Shift  ``n_matvecs``  Probes  Depth  Seconds  imate's depth  imate's time / ours
 and a graph, with 32 probes on one thread. At equal error, imate takes 2.7 to 3.0 times as
 long.
 
-``python benchmarks/bench_trace_auto.py`` counts the mean products of the default, and how
-many of its 95% intervals hold the trace. The images are 4,000 of Fashion-MNIST, and the
+``python benchmarks/bench_trace_auto.py`` and ``bench_trace_hard.py`` count the mean products
+of the default, and how many of its 95% intervals hold the trace. The images are 4,000 of Fashion-MNIST, and the
 graph joins each to its 10 nearest. The RBF is an operator of 4,000 rows with that kernel's
 eigenvalues.
 
 ==================================================  ====  ========  ========
 Trace                                               Runs  Products  Coverage
 ==================================================  ====  ========  ========
+2,000 eigenvalues, even from 1 to 3                 300   30        99%
+2,000 eigenvalues, 1/i                              300   172       97%
+2,000 eigenvalues, 0.7ⁱ                             300   34        97%
 The images' Gram operator                           200   64        98.5%
 exp of the images' graph                            200   206       100%
 log of a 100² grid + 0.01 I                         200   376       99.5%
 log of the RBF + 10⁻⁴ I                             50    566       100%
+The same at 20 shifts from 10⁻⁴ to 0.1              10    567       100%
+Inverse of a 10³ grid + 10⁻⁶ I, as an operator      50    660       100%
+A Hessian on minibatches, ``eps=0.05``              200   451       96%
+A count of a 101² grid's eigenvalues, ``eps=0.05``  20    3,720     100%
 ==================================================  ====  ========  ========
+
+All of those converge. On six made spectra, the default takes at most 1.5 times the products
+of the best named method. Of 64 runs on hard operators of about 1,000 rows, 27 end with the
+exact answer, after a median of 1.5 n products and at most 1.9 n.
 
 The named methods are compared on 1,000 eigenvalues: even from 1 to 3 (flat), i⁻²
 (polynomial), 0.7ⁱ (exponential), or 50 ones and then 0.001 (step).

@@ -52,6 +52,7 @@ UPDATES = {
     "regressor": (s.L1NeighborsRegressor().fit(X, y), lambda m: m.partial_fit(*NEW)),
     "encoder": (s.GowerEncoder().fit(X), lambda m: m.fit_transform(NEW[0][:, :2])),
     "imputer": (s.GowerImputer(2).fit(X[:, :2]), lambda m: m.fit(NEW[0][:, :2])),
+    "trace": (s.HutchinsonTrace(4).fit(X[:8]), lambda m: m.fit(X[8:16])),
     "update": (stream(), lambda m: m.update([1, 4], 7, 2.0)),
     "merge": (stream(), lambda m: m.merge(OTHER)),
 }

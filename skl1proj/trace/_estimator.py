@@ -1,6 +1,5 @@
 """The estimator: it checks its parameters, calls `solve`, and stores the result."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -21,8 +20,10 @@ from skl1proj._checks.params import (
     check_real,
     resolve_seed,
 )
+from skl1proj._checks.values import warn_user
 from skl1proj._parallel import n_threads
 from skl1proj._typing import Array
+from skl1proj._updates import writes
 from skl1proj.trace._operators.inputs import as_operator
 from skl1proj.trace._operators.operator import LEAST_WIDTH, Operator
 from skl1proj.trace._operators.scaling import unit_diagonal
@@ -217,6 +218,7 @@ class HutchinsonTrace(StoredEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    @writes
     def fit(self, A: Any, y: Any = None, *, n: int | None = None) -> Self:
         """Estimate the trace. No reference to the operator is kept.
 
@@ -261,7 +263,7 @@ class HutchinsonTrace(StoredEstimator):
         self._store(result, shape)
         if result.advice:
             message = self._unconverged(result, shifts) + result.advice
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn_user(message, ConvergenceWarning)
         return self
 
     def get_metadata_routing(self) -> Any:

@@ -28,7 +28,7 @@ from skl1proj.preprocessing._filling import (
 
 _PREDICTORS = 64  # the most features in a regression, so that a wide table stays quick
 _TRIED_ROWS = 500  # the known values on which the two rules for numbers compete
-_DENSE_FEATURES = 512  # up to which sparse rows are searched faster as dense ones
+DENSE_FEATURES = 512  # up to which sparse rows are searched faster as dense ones
 
 
 class Encoded(NamedTuple):
@@ -160,7 +160,7 @@ def _scaled(encoded: Data, which: Array, features: Array, scales: Array) -> Data
     if not sp.issparse(encoded):
         return encoded.take(which, axis=0).take(features, axis=1) * scales
     rows = sp.csr_array(encoded[which][:, features].multiply(scales))
-    return rows if len(features) > _DENSE_FEATURES else rows.toarray()
+    return rows if len(features) > DENSE_FEATURES else rows.toarray()
 
 
 def _products(rows: Data, slopes: Array) -> Array:

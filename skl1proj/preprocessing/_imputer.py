@@ -18,7 +18,7 @@ from skl1proj._typing import Array, Data
 from skl1proj._updates import reads, writes
 from skl1proj.metrics._columns import Converter, is_whole
 from skl1proj.neighbors import L1NeighborsTransformer
-from skl1proj.preprocessing._donors import Donors, Encoded
+from skl1proj.preprocessing._donors import DENSE_FEATURES, Donors, Encoded
 from skl1proj.preprocessing._encoder import GowerEncoder
 from skl1proj.preprocessing._output import TableTransformer
 from skl1proj.preprocessing._writing import Patch, cell_objects, patched, type_name
@@ -105,10 +105,11 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
     Notes
     -----
     Donors are nearest in Gower's distance on the other columns, weighted by how much
-    each tells about the column with the gap. A category is their most common one. A
-    number is their median or, if that does better on known values, a linear prediction
-    corrected by their median error. It stays within the range seen in `fit`, and is
-    whole if all the known ones are. A row of only gaps gets medians and modes.
+    each tells about the column with the gap. An unordered category is their most common
+    one. Any other value is their median or, if that does better on known values, a
+    linear prediction corrected by their median error. It stays within the range seen in
+    `fit`, and is whole if all the known ones are. A row of only gaps gets medians and
+    modes.
 
     Examples
     --------
@@ -195,7 +196,8 @@ class GowerImputer(OneToOneFeatureMixin, TableTransformer):
         check_header(self, table.source, reset=False)
         coordinates = self._encoder._coordinates(table)
         # A column's search is built at its first gap, and kept while there is room.
-        size = 4 * self._rows.size  # in float32
+        n_rows, width = self._rows.shape  # in float32; sparse rows may be made dense
+        size = 4 * max(self._rows.size, n_rows * min(width, DENSE_FEATURES))
         kept = get_config()["working_memory"] * 2**20 // max(size, 1)
         patches = self._patches(table, self._features(coordinates), coordinates, kept)
         return self._contained(patched(X, table, patches))

@@ -29,7 +29,8 @@ def _deflate(request: Request, history: History) -> Sampler:
     xtrace = XTrace(A, request.probes, request.diagonal)
     # One product may go to a test for noise.
     most = min(most_rank(request, XTrace.copies), request.left - A.may_repeat)
-    wanted = xtrace.first_round = min(XTrace.first_round, most - most % 2)
+    wanted = min(XTrace.first_round, most - most % 2)
+    xtrace.first_round = wanted  # this one cannot have more
     if wanted < XTrace.least_size:
         return plain
     # The first probes serve plain sampling and XTrace alike, so none is wasted.

@@ -86,7 +86,7 @@ class Tally:
         # No number of samples mends an interval that is wide for want of depth.
         radius = np.where(self.is_accurate, estimate.radius, errors.sampling)
         # A trace of zero is never within eps of itself, but is as well known as it can
-        # be once a bias at the level of rounding is all that stands in the way.
+        # be once only a bias stands in the way that is tiny beside the summed terms.
         bias = estimate.bias.min(axis=0)
         rounding = self.quadrature.rounding if self.quadrature else 0
         tiny = np.maximum(

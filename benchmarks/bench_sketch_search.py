@@ -54,7 +54,10 @@ def xi() -> None:
 
 
 def descent() -> None:
-    """Compare with pynndescent, at the least effort that reaches our recall."""
+    """Compare with pynndescent, at the least effort that reaches our recall.
+
+    Its threaded queries fail to compile, so its serial ones count as perfectly parallel.
+    """
     from pynndescent import NNDescent
 
     X, Q = datasets.sketched(*datasets.patches(100_000, 2_000, 24))
@@ -65,7 +68,7 @@ def descent() -> None:
         return float(np.mean(np.take_along_axis(exact, found[:500], 1) <= last))
 
     def build(rows: Any) -> Any:
-        index = NNDescent(rows, xi_distance, parallel_batch_queries=True, **OURS)
+        index = NNDescent(rows, xi_distance, **OURS)
         index.prepare()
         index.query(Q[:2], K)
         return index
@@ -81,7 +84,7 @@ def descent() -> None:
     report(f"  its recall at epsilon={epsilon}", theirs)
     calls = {0: partial(search.kneighbors, Q), 1: partial(index.query, Q, K, epsilon)}
     ours, slow = in_turns(calls, 2).values()
-    report("  its queries' time over ours", slow / ours, least=1)
+    report("  its queries' time over ours", slow / THREADS / ours, least=1)
 
 
 def braycurtis() -> None:

@@ -19,15 +19,17 @@ Photo patches, 8,000 × 12,288, float32    0.2   0.17 s  13 times      100%
 The same                                  0.1   0.37 s  23 times      99.7%
 The same in float64                       0.2   0.27 s  13 times      100%
 The same in bytes                         0.2   0.32 s  13 times      100%
-The same in float32, in Fortran's order   0.2   0.39 s  4.7 times     100%
 Photo patches, 8,000 × 3,072              0.2   0.08 s  8.8 times     99.95%
 Fashion-MNIST, 60,000 × 784               0.2   0.12 s  7.8 times     100%
 Text, 40,000 × 229,790                    0.2   0.32 s  21 times      99.9%
 The same, on its 30,000 commonest words   0.2   0.29 s  6.7 times     99.7%
 ========================================  ====  ======  ============  ==========
 
-A data frame usually holds its values in Fortran's order. On sparse rows, scikit-learn
-uses one thread, as it has no option for more.
+On sparse rows, scikit-learn uses one thread, as it has no option for more.
+
+A data frame usually holds its values in Fortran's order. Either takes 1.1 to 1.4 times as
+long as C's order in ``transform``, and 1.2 to 1.7 times in ``fit_transform``. That is from
+``bench_sketch_search.py layouts``, on an AMD Zen 3.
 
 scikit-learn's ``SparseRandomProjection`` is 3.4 to 5.2 times as fast as its Gaussian
 one on the two sets of text, but keeps only 55 to 74% of their pairs. On 12,288 one-hot

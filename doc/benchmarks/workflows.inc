@@ -19,7 +19,7 @@ The same, ``algorithm="exact"``  60,000   1.3 s   86.23%    98 MB
 scikit-learn is timed on 512 images and scaled up. On those, its labels equal the exact
 search's.
 
-**Under xi**, 2,000 queries find their 10 exact neighbours among sketches of 256
+**Under xi**, with ``algorithm="exact"``, 2,000 queries find their 10 exact neighbours among sketches of 256
 components. scikit-learn's ``NearestNeighbors`` calls :func:`~skl1proj.metrics.xi_distance`
 for each pair. It is timed on 50 queries and scaled up, at the best of its ball tree and
 brute force on 1 and 2 threads: the tree on one.

@@ -341,7 +341,7 @@ def test_an_interrupt_ends_the_fit_within_a_block(model, monkeypatch, request):
     [
         ({"n_clusters": 0}, "n_clusters must be an integer"),
         ({"n_clusters": 10**12}, "n_samples=200 should be >= n_clusters"),
-        ({"metric": "euclidean"}, "'manhattan', 'xi'; got 'euclidean'"),
+        ({"metric": "euclidean"}, "'manhattan', 'braycurtis', 'xi'; got 'euclidean'"),
         ({"centers": "mean"}, "centers must be one of"),
         ({"init": "build"}, "init must be one of"),
         ({"init": None}, "init must be one of"),

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import PPoly
-from sklearn.exceptions import NotFittedError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
@@ -181,14 +180,14 @@ def test_too_large_an_output_is_refused():
         DensityProjection(2**20).fit(BOXES).transform(BOXES * 5000)
 
 
-def test_a_failed_fit_leaves_the_model_unfitted():
+def test_a_failed_fit_leaves_the_old_model():
     projection = DensityProjection(4).fit(BOXES)
+    expected = projection.transform(BOXES)
     with pytest.raises(ValueError, match="Expected sketches of 4 components; got 3"):
         projection.pairwise_distances(np.ones((2, 3)))
     with pytest.raises(ValueError, match="empty"):
         projection.fit([])
-    with pytest.raises(NotFittedError):
-        projection.transform(BOXES)
+    np.testing.assert_array_equal(projection.transform(BOXES), expected)
 
 
 def test_dtype_sets_the_type_of_the_same_sketches():

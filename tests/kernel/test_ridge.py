@@ -6,7 +6,6 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 from sklearn import config_context
-from sklearn.exceptions import NotFittedError
 
 from skl1proj import LaplacianKernelRidge
 from skl1proj.metrics._laplacian import Laplacian
@@ -83,14 +82,15 @@ def test_only_verbose_shows_progress(capsys, n_components, shown):
 
 
 @pytest.mark.parametrize("n_components", ["all", 5])
-def test_an_interrupted_fit_leaves_no_model(monkeypatch, n_components):
+def test_an_interrupted_fit_leaves_the_old_model(monkeypatch, n_components):
     X, y = problem(30)
     model = ridge(n_components, n_jobs=2).fit(X[:9], y[:9])
+    expected = model.predict(X)
     monkeypatch.setattr(Laplacian, "fill", Mock(side_effect=KeyboardInterrupt))
     with pytest.raises(KeyboardInterrupt):
         model.fit(X, y)
-    with pytest.raises(NotFittedError):
-        model.predict(X)
+    monkeypatch.undo()
+    np.testing.assert_array_equal(model.predict(X), expected)
 
 
 def test_too_many_landmarks_are_refused_with_a_remedy_that_works():

@@ -14,7 +14,6 @@ from scipy.spatial.distance import cdist
 from scipy.stats import binom
 from sklearn import clone, config_context
 from sklearn.datasets import load_iris
-from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -421,9 +420,9 @@ def test_pickles_hold_no_private_class_and_open_from_a_map(frame, tmp_path):
     assert ours == {"GowerEncoder"}
 
 
-def test_a_failed_fit_leaves_none(frame):
+def test_a_failed_fit_leaves_the_old_one(frame):
     encoder = GowerEncoder().fit(frame)
+    expected = encoder.transform(frame)
     with pytest.raises(ValueError, match="infinity"):
         encoder.fit(frame.assign(length=np.inf))
-    with pytest.raises(NotFittedError):
-        encoder.transform(frame)
+    np.testing.assert_array_equal(encoder.transform(frame), expected)

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn import config_context
 from sklearn.datasets import load_wine
-from sklearn.exceptions import NotFittedError
 from sklearn.impute import KNNImputer
 from sklearn.utils import estimator_checks
 
@@ -282,11 +281,11 @@ def test_set_output_gives_that_librarys_frame(library):
         assert list(filled.columns) == (["x0", "x1"] if X is ROWS else ["x", "word"])
 
 
-def test_a_failed_fit_leaves_none(holed):
+def test_a_failed_fit_leaves_the_old_one(holed):
     imputer = GowerImputer().fit(holed)
+    expected = imputer.transform(holed)
     with pytest.raises(ValueError, match="infinity"):
         imputer.fit(holed.assign(x=np.inf))
-    with pytest.raises(NotFittedError):
-        imputer.transform(holed)
+    pd.testing.assert_frame_equal(imputer.transform(holed), expected)
     with pytest.raises(ValueError, match="n_neighbors must be"):
         GowerImputer(0).fit(holed)

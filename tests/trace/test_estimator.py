@@ -230,11 +230,11 @@ def test_clones_fit_on_one_matrix_from_four_threads():
     assert traces == [estimator.fit(CHAIN).trace_] * 8
 
 
-def test_a_failed_fit_leaves_no_earlier_result():
+def test_a_failed_fit_leaves_the_earlier_result():
     estimator = HutchinsonTrace().fit(np.eye(3))
     with pytest.raises(ValueError, match="square"):
         estimator.fit(np.ones((2, 3)))
-    assert not hasattr(estimator, "trace_")
+    assert (estimator.trace_, estimator.n_features_in_) == (3, 3)
 
 
 def test_column_names_are_recorded_and_then_forgotten():

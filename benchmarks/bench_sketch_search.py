@@ -56,7 +56,7 @@ def xi() -> None:
 def descent() -> None:
     """Compare with pynndescent, at the least effort that reaches our recall.
 
-    Its threaded queries fail to compile, so its serial ones count as perfectly parallel.
+    Its threaded queries fail to compile, so serial ones count as perfectly parallel.
     """
     from pynndescent import NNDescent
 

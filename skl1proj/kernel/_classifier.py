@@ -61,11 +61,11 @@ class LaplacianKernelRidgeClassifier(ClassifierMixin, BaseKernelRidge):
         The values used.
     n_components_ : int
         The number of rows in the model. Copies of a row count once.
-    support_ : ndarray of shape (n_components_,)
-        Their numbers among the training rows.
-    X_fit_ : {ndarray, sparse matrix} of shape (n_components_, n_features)
+    support_ : ndarray of shape (n_support,)
+        Their numbers among the training rows; n_support is `n_components_`.
+    X_fit_ : {ndarray, sparse matrix} of shape (n_support, n_features)
         A copy of them.
-    dual_coef_ : ndarray of shape (n_components_,) or (n_components_, n_scores)
+    dual_coef_ : ndarray of shape (n_support,) or (n_support, n_scores)
         Their coefficients.
     intercept_ : float or ndarray of shape (n_scores,)
         The constants, or 0.

@@ -199,7 +199,8 @@ def test_other_metrics_equal_scipy(metric, form, algorithm, rng):
     )
     Q, X = np.split(X, [20])
     exact = cdist(Q, X, metrics.xi_distance if metric == "xi" else metric)
-    search = L1NeighborsTransformer(metric=metric, algorithm=algorithm).fit(form(X))
+    options = {"algorithm": algorithm, "n_candidates": len(X), "random_state": 0}
+    search = L1NeighborsTransformer(metric=metric, **options).fit(form(X))
     assert search.effective_metric_ == metric
     distances, indices = search.kneighbors(form(Q))
     np.testing.assert_array_equal(indices, np.argsort(exact)[:, :5])

@@ -1,5 +1,7 @@
 """Sphinx settings. The manual builds offline."""
 
+from typing import Any
+
 from sphinx_gallery.sorting import ExplicitOrder
 
 import skl1proj
@@ -32,6 +34,7 @@ EXAMPLES = [
     "mixed_table",
     "clustering_with_outliers",
     "choosing_n_clusters",
+    "kernel_models",
     "xi_knn",
     "preserved_pairs",
     "fast_projections",
@@ -63,3 +66,16 @@ html_theme_options = {
     }
 }
 html_sidebars = {"index": [], "quick_start": [], "benchmarks": []}
+
+# The docstrings of inherited methods link to these labels of scikit-learn's manual.
+SKLEARN_LABELS = {"accuracy_score", "r2_score"}
+
+
+def as_plain_text(app: Any, env: Any, link: Any, text: Any) -> Any:
+    """Keep the text of such a link, and leave any other to be reported."""
+    return text if link["reftarget"] in SKLEARN_LABELS else None
+
+
+def setup(app: Any) -> None:
+    """Register the handler above."""
+    app.connect("missing-reference", as_plain_text)
